@@ -42,12 +42,13 @@ class DensePart:
         gradient = self.total(sets.gradient * weight[:, None])[:, 0]
         return float(weight @ sets.log_likelihood[:, 0]), gradient, self.information(sets, weight)
 
-    def gradients(self, alternatives: Array, weight: Array) -> Array:
-        step = max(MOST_CELLS // self.block.rows.size, 1)
-        batches = (alternatives[:, k : k + step] for k in range(0, alternatives.shape[1], step))
-        return np.hstack(
-            [self.total(self.at(batch).gradient * weight[:, None]) for batch in batches]
-        )
+    def first_order(self, alternatives: Array, weight: Array) -> Array:
+        step, columns = max(MOST_CELLS // self.block.rows.size, 1), []
+        for k in range(0, alternatives.shape[1], step):
+            sets = self.at(alternatives[:, k : k + step])
+            gradient = self.total(sets.gradient * weight[:, None])
+            columns.append(np.vstack([weight @ sets.log_likelihood, gradient]))
+        return np.hstack(columns)
 
     def reach(self, step: Array) -> float:
         return float(np.ptp(self.times(step[:, None]), axis=0).max())

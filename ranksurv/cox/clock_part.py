@@ -72,8 +72,11 @@ class ClockPart:
         information += np.einsum("t,tab->ab", expected, variance)
         return weight[0] * value, weight[0] * gradient, weight[0] * information
 
-    def gradients(self, alternatives: Array, weight: Array) -> Array:
-        return weight[0] * np.column_stack([self.scores(b)[0] for b in alternatives.T])
+    def first_order(self, alternatives: Array, weight: Array) -> Array:
+        by_time = np.full(len(self.g), weight[0])
+        return np.hstack(
+            [self._sets_at(b)[0].first_order(b[:, None], by_time) for b in alternatives.T]
+        )
 
     def reach(self, step: Array) -> float:
         ends = self.a @ (self.g[[0, -1]] * step).T

@@ -63,8 +63,8 @@ class Part(Protocol):
     def derivatives(self, coefficients: Array, weight: Array) -> tuple[float, Array, Matrix]:
         """Give the log likelihood, its gradient, and the information, which may be sparse."""
 
-    def gradients(self, alternatives: Array, weight: Array) -> Array:
-        """Give the gradient at each column of a (coefficients, alternatives) matrix."""
+    def first_order(self, alternatives: Array, weight: Array) -> Array:
+        """Give the log likelihood, above its gradient, at each column of coefficients."""
 
     def reach(self, step: Array) -> float:
         """Find the most that a step changes any gap in the linear predictor within a stratum."""
@@ -139,11 +139,12 @@ class Likelihood:
                 information += each[2]
         return Point(coefficients, value, gradient, information)
 
-    def gradients(self, alternatives: Array) -> Array:
-        """Give the gradient alone, at each column of a (coefficients, alternatives) matrix."""
-        return reduce(
-            np.add, self.map(lambda part: part.gradients(alternatives, self.weight[part.strata]))
+    def first_order(self, alternatives: Array) -> tuple[Array, Array]:
+        """Give the log likelihood and its gradient at each column, in a third of `at`'s time."""
+        total = reduce(
+            np.add, self.map(lambda part: part.first_order(alternatives, self.weight[part.strata]))
         )
+        return total[0], total[1:]
 
     def bend(self, point: Point, roots: Array) -> Array:
         """Sum the gradient's second derivatives along the columns of `roots`, by differences."""
@@ -154,7 +155,9 @@ class Likelihood:
         lengths = np.array([STENCIL_REACH / self.reach(root) for root in roots.T])
         bend = np.zeros(len(roots))
         for multiple, weight in STENCIL.items():
-            gradients = self.gradients(point.coefficients[:, None] + multiple * lengths * roots)
+            _, gradients = self.first_order(
+                point.coefficients[:, None] + multiple * lengths * roots
+            )
             bend += weight * (gradients - point.gradient[:, None]) @ lengths**-2
         return bend
 

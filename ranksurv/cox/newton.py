@@ -126,7 +126,7 @@ def head_start(likelihood: Likelihood) -> Array | None:
     share = (
         sum(likelihood.weight[part.strata].sum() for part in pilot.parts) / likelihood.weight.sum()
     )
-    gradient = likelihood.gradients(found.coefficients[:, None])[:, 0]
+    gradient = likelihood.first_order(found.coefficients[:, None])[1][:, 0]
     step = np.linalg.solve(found.information / share, gradient)
     return found.coefficients + step if pilot.reach(step) < LONGEST_CORRECTION else None
 

@@ -13,7 +13,7 @@ from ranksurv.cox.options import StoppingRule
 from ranksurv.cox.penalties import Penalty
 
 MOST_JOINT_STEPS = 8
-LAST_STEP = 0.015  # in standard errors; the limit is then off by less than a tenth of its cube
+LAST_STEP = 0.015  # in standard errors; the limit is then off by about its cube
 NEAR_ENOUGH = StoppingRule(tolerance=1e-4)  # only the value is used, and its error is the square
 MOST_STRIDES = 40
 STRIDE = 1.6  # times the distance so far
@@ -39,8 +39,8 @@ class Profiler:
         """Step to the limit of the local quadratic, as Venzon and Moolgavkar do, until it stays."""
         unit, target = np.eye(1, len(self.variance), k)[0], self.top.value - z**2 / 2
         coefficients = self.top.coefficients + z * self.variance[k] / np.sqrt(self.variance[k, k])
+        point = self._with_curvature_of_top(coefficients)
         for _ in range(MOST_JOINT_STEPS):
-            point = penalised(self.likelihood, self.penalty, coefficients)
             _, solved, failed = linalg.lapack.dposv(point.information, np.c_[point.gradient, unit])
             to_peak, direction = solved.T
             room = 2 * (point.value - target) + point.gradient @ to_peak
@@ -50,7 +50,16 @@ class Profiler:
             coefficients = coefficients + step
             if step @ point.information @ step < LAST_STEP**2:
                 return float(coefficients[k])
+            point = penalised(self.likelihood, self.penalty, coefficients)
         return None
+
+    def _with_curvature_of_top(self, coefficients: Array) -> Point:
+        """In a large sample that hardly changes up to the limit, and it is most of the work."""
+        (value,), gradient = self.likelihood.first_order(coefficients[:, None])
+        point = Point(coefficients, value, gradient[:, 0], self.top.information)
+        if self.penalty:
+            point = self.penalty.added_to(point, self.likelihood)
+        return point._replace(information=self.top.information)
 
     def _by_bracketing(self, k: int, z: float) -> float:
         """Stride out, maximising over the others, until the limit is passed; then close in."""

@@ -93,9 +93,11 @@ class IntervalPart:
             )
         return float(by_time @ at.log_value), by_row @ self.x, information
 
-    def gradients(self, alternatives: Array, weight: Array) -> Array:
-        by_row = weight[self.stratum]
-        return np.column_stack([(self.martingale(b) * by_row) @ self.x for b in alternatives.T])
+    def first_order(self, alternatives: Array, weight: Array) -> Array:
+        by_time, by_row, columns = weight[self.times.stratum], weight[self.stratum], []
+        for at in map(self.at, alternatives.T):
+            columns.append(np.append(by_time @ at.log_value, self._surprise(at) * by_row @ self.x))
+        return np.column_stack(columns)
 
     def reach(self, step: Array) -> float:
         change = self.x @ step
@@ -110,7 +112,9 @@ class IntervalPart:
 
     def martingale(self, coefficients: Array) -> Array:
         """Differentiate in each row's linear predictor: its events less those expected of it."""
-        at = self.at(coefficients)
+        return self._surprise(self.at(coefficients))
+
+    def _surprise(self, at: Hazards) -> Array:
         return at.own - at.worth * self.times.over_times_survived(at.hazard)
 
     def schoenfeld(self, coefficients: Array) -> Array:
@@ -241,9 +245,9 @@ class DiscretePart:
         value, gradient, information = (np.sum(each, axis=0) for each in zip(*parts))
         return float(value), gradient, information
 
-    def gradients(self, alternatives: Array, weight: Array) -> Array:
+    def first_order(self, alternatives: Array, weight: Array) -> Array:
         return np.sum(
-            [block.gradients(alternatives, weight[block.strata]) for block in self.blocks], axis=0
+            [block.first_order(alternatives, weight[block.strata]) for block in self.blocks], axis=0
         )
 
     def reach(self, step: Array) -> float:

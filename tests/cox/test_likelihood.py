@@ -121,7 +121,7 @@ def test_all_layouts_agree(ties, monkeypatch):
             close(ours, theirs)
         close(other.scores(beta), dense.scores(beta))
         close(other.contributions(beta), dense.contributions(beta))
-        close(other.gradients(beta[:, None])[:, 0], dense.at(beta).gradient)
+        close(np.append(*other.first_order(beta[:, None])), np.append(*dense.at(beta)[1:3]))
     roots = rng.normal(size=(60, 60)) / 10
     close(*(each.bend(dense.at(beta), roots) for each in (sparse, dense)), 1e-6)
 
@@ -159,7 +159,9 @@ def test_sums_over_survivors_agree_with_copied_risk_sets(rows, options, formula,
     for fewest in (np.inf, 0):
         monkeypatch.setattr("ranksurv.cox.likelihood.FEWEST_PER_CLOCK_PART", fewest)
         fits.append(fit := rs.fit_cox(rows, "time", "event", formula, **options))
-        kinds.append(type(Likelihood(fit._records, fit.ties_).parts[0]))
+        laid_out, beta = Likelihood(fit._records, fit.ties_), fit.params_.to_numpy() / 2
+        kinds.append(type(laid_out.parts[0]))
+        close(np.append(*laid_out.first_order(beta[:, None])), np.append(*laid_out.at(beta)[1:3]))
     assert kinds == [IntervalPart, ClockPart]
     close(*(fit.summary[["coef", "se(coef)"]] for fit in fits), 1e-7)
     close(*([fit.log_likelihood_, fit.score(rows[:99])] for fit in fits), 1e-6)

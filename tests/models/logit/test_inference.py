@@ -131,6 +131,17 @@ def test_profile_limits_lower_the_likelihood_by_the_right_amount(table, fit):
         close(2 * drop, 3.841458821, 1e-6)
 
 
+def test_profile_limits_of_a_large_sample_with_a_rare_covariate():
+    table = rs.simulate([0, 0.5, 1, 2], 20_000, covariates={"x": 0.5}).to_long()
+    table["rare"] = 1.0 * (np.arange(len(table)) % 4001 == 0)
+    fit = rs.fit(Rankings.from_long(table), "item + x + rare")
+    for name, others in (("x", "item + rare"), ("rare", "item + x")):
+        for limit in fit.profile_intervals(name).iloc[0]:
+            fixed = Rankings.from_long(table.assign(shift=limit * table[name]))
+            held = rs.fit(fixed, others, offset="shift")
+            close(2 * (fit.log_likelihood_ - held.log_likelihood_), 3.841458821, 1e-6)
+
+
 def test_lr_test_of_attributes_against_item_effects(table, tied):
     attributes = pd.DataFrame(
         {"size": [1, 4, 2, 8, 5], "cost": [3, 1, 4, 1, 5]}, index=list("ABCDE")
