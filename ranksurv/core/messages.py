@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Iterable, Mapping
+from typing import Self
 
 
 class Remedy:
@@ -37,7 +38,7 @@ class Note(str):
     parts: tuple[str | Remedy, ...]
     discreet: str | None
 
-    def __new__(cls, *parts: str | Remedy, discreet: str | None = None) -> "Note":
+    def __new__(cls, *parts: str | Remedy, discreet: str | None = None) -> Self:
         note = super().__new__(cls, "".join(map(str, parts)))
         note.parts = tuple(each for part in parts for each in getattr(part, "parts", [part]))
         note.discreet = discreet
@@ -53,6 +54,18 @@ class Note(str):
     def remedies(self) -> list[Remedy]:
         """The ways out that it offers."""
         return [part for part in self.parts if isinstance(part, Remedy)]
+
+
+class Change(Note):
+    """Says how the rankings were changed, which a report's method must repeat."""
+
+
+class Exclusion(Note):
+    """Says what was left out or kept, in words that can follow "We" in a report's method."""
+
+
+class SetAside(Exclusion):
+    """Says that whole rankings could not be used."""
 
 
 def joined(notes: Iterable[str], separator: str = " ") -> Note:

@@ -21,7 +21,7 @@ from ranksurv.core.columns import (
 )
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote
 from ranksurv.core.memory import check_memory
-from ranksurv.core.messages import Note, Remedy
+from ranksurv.core.messages import Exclusion, Note, Remedy, SetAside
 from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import TASK, LongTable, is_called
 from ranksurv.rankings.notation import parse_rankings
@@ -407,7 +407,7 @@ def _coded_note(conventions: RankConventions, n: int) -> list[str]:
 
 
 def _set_aside_note(n: float) -> list[str]:
-    return [f"Set aside {plural(n, 'ranking')} with no item ranked."] if n else []
+    return [SetAside(f"Set aside {plural(n, 'ranking')} with no item ranked.")] if n else []
 
 
 def _check_some_ranked(long: LongTable) -> None:
@@ -427,8 +427,8 @@ def with_conventions(long: LongTable, conventions: RankConventions) -> LongTable
     kept = long.take(keep)
     lost = [] if long.item is None else long.items.categories.difference(kept.items.categories)
     return kept.noting(
-        f"Left out {plural((~keep).sum(), 'blank rank')} as not on offer.",
-        *[f"Left out {listing(lost)}, which nobody ranked."] * bool(len(lost)),
+        Exclusion(f"Left out {plural((~keep).sum(), 'blank rank')} as not on offer."),
+        *[Exclusion(f"Left out {listing(lost)}, which nobody ranked.")] * bool(len(lost)),
         *_set_aside_note(long.counts[~long.any_in_ranking(keep)].sum()),
     )
 

@@ -12,7 +12,7 @@ import pandas as pd
 from ranksurv.core.arrays import LARGEST_WHOLE, Array, first_rows, renumber, run_starts
 from ranksurv.core.columns import check_column_name, label_of, single_values, to_categorical
 from ranksurv.core.errors import InputError, plural, quote, unknown
-from ranksurv.core.messages import Remedy
+from ranksurv.core.messages import Exclusion, Remedy, SetAside
 from ranksurv.core.round_off import FIRST_LOOK
 
 MOST_KEY_WORDS = 4
@@ -279,7 +279,9 @@ class LongTable:
         totals["a count of 0"] = (self.counts == 0).sum()
         kept = ("a single item", "all items tied") if keep_answered else ()
         return [
-            f"{'Kept' if why in kept else 'Set aside'} {plural(n, 'ranking')} with {why}."
+            Exclusion(f"Kept {plural(n, 'ranking')} with {why}.")
+            if why in kept
+            else SetAside(f"Set aside {plural(n, 'ranking')} with {why}.")
             for why, n in totals.items()
             if n
         ]

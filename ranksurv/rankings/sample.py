@@ -21,7 +21,7 @@ from ranksurv.core.columns import (
 from ranksurv.core.errors import InputError, check_choice, listing, plural, quote
 from ranksurv.core.formula import Coding, Term, parse, variables
 from ranksurv.core.formula_checks import check_text_columns, reading_notes, serial_number_notes
-from ranksurv.core.messages import Note, Remedy
+from ranksurv.core.messages import Exclusion, Remedy, SetAside
 from ranksurv.cox.collinear import drop_collinear
 from ranksurv.cox.records import Records, tie_groups
 from ranksurv.cox.variance import Clusters
@@ -174,7 +174,9 @@ def select_rankings(
     long = pool if used.all() else pool.take(used[pool.group])
     if pool.item is not None and len(long.items.categories) < len(pool.item.categories):
         lost = pool.item.categories.difference(long.items.categories)
-        notes.append(f"Left out {listing(lost)}, found only in rankings that were set aside.")
+        notes.append(
+            Exclusion(f"Left out {listing(lost)}, found only in rankings that were set aside.")
+        )
     if specification.ties == "none":
         refuse_ties(long)
     if "item" in variables(terms):
@@ -280,7 +282,8 @@ def _usable_rows(
         }
     for reason, marked in reasons.items():
         if n := (marked & rows).sum():
-            long = long.noting(f"Left out {plural(n, 'row')} with {reason}, as if not on offer.")
+            note = f"Left out {plural(n, 'row')} with {reason}, as if not on offer."
+            long = long.noting(Exclusion(note))
             rows &= ~marked
     if not rows.any():
         raise InputError(f"No row is left to fit. {long.notes[-1]}")
@@ -301,7 +304,7 @@ def _usable(
         if (marked := marked & used).any():
             n, first = long.counts[marked].sum(), quote(long.ids[np.argmax(marked)])
             note = f"Set aside {plural(n, 'ranking')} with {why}"
-            notes.append(Note(f"{note} (the first is {first}).", discreet=f"{note}."))
+            notes.append(SetAside(f"{note} (the first is {first}).", discreet=f"{note}."))
             used[marked] = False
 
     for column in map(long.column, needed):

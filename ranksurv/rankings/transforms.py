@@ -9,10 +9,10 @@ import pandas as pd
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import Names, as_list, check_frame, locate
 from ranksurv.core.errors import InputError, check_whole, listing, plural, quote
-from ranksurv.core.messages import Remedy
+from ranksurv.core.messages import Change, Exclusion, Remedy
 from ranksurv.rankings.long import LongTable
 
-REVERSED = "The rankings are reversed: worst first."
+REVERSED = Change("The rankings are reversed: worst first.")
 
 
 def filtered(long: LongTable, condition: str | Iterable[bool]) -> LongTable:
@@ -36,9 +36,8 @@ def filtered(long: LongTable, condition: str | Iterable[bool]) -> LongTable:
         raise InputError("No ranking meets the condition. Check its spelling and its values.")
     kept = long.take(marks)
     where = f" where {condition}" if isinstance(condition, str) else ""
-    return kept.noting(
-        f"Kept {kept.counts.sum():,.0f} of {plural(long.counts.sum(), 'ranking')}{where}."
-    )
+    note = f"Kept {kept.counts.sum():,.0f} of {plural(long.counts.sum(), 'ranking')}{where}."
+    return kept.noting(Exclusion(note))
 
 
 def rows_meeting(frame: pd.DataFrame, query: str) -> Array:
@@ -84,7 +83,7 @@ def without_items(long: LongTable, names: Names) -> LongTable:
     note = f"Left out {listing(labels[dropped])}; the other items keep their order."
     if n := long.counts.sum() - kept.counts.sum():
         note += f" Set aside {plural(n, 'ranking')} with no other item."
-    return kept.noting(note)
+    return kept.noting(Exclusion(note))
 
 
 def with_items_renamed(long: LongTable, mapping: Mapping[Hashable, Hashable]) -> LongTable:
@@ -116,7 +115,8 @@ def top(long: LongTable, k: int) -> LongTable:
     check_whole("k", k)
     places = long.places
     kept = long.ranked & (places.first <= k)
-    notes = [f"Only the first {k} places count." if k > 1 else "Only first choices count."]
+    what = f"the first {k} places" if k > 1 else "first choices"
+    notes: list[str] = [Change(f"Only {what} count.")]
     if n := long.counts[long.any_in_ranking(kept & (places.first + places.size - 1 > k))].sum():
         notes.append(f"A tie that runs past place {k} was kept whole in {plural(n, 'ranking')}.")
     return replace(long, score=np.where(kept, long.score, np.inf)).noting(*notes)
@@ -125,7 +125,7 @@ def top(long: LongTable, k: int) -> LongTable:
 def reverse(long: LongTable) -> LongTable:
     """Put the worst first."""
     answered = long.any_in_ranking(long.ranked)
-    notes = [REVERSED]
+    notes: list[str] = [REVERSED]
     if n := long.counts[answered & long.any_in_ranking(~long.ranked)].sum():
         notes.append(f"The unranked items of {plural(n, 'ranking')} are now tied for first.")
     score = np.where(answered[long.group], -long.places.time, np.inf)
@@ -137,7 +137,7 @@ def censor_last(long: LongTable) -> LongTable:
     places = long.places
     last = (places.first + places.size > long.sizes[long.group]) & (places.first > 1)
     n = long.counts[long.any_in_ranking(last & long.ranked)].sum()
-    note = f"The last place counts as unranked in {plural(n, 'ranking')}."
+    note = Change(f"The last place counts as unranked in {plural(n, 'ranking')}.")
     return replace(long, score=np.where(last, np.inf, long.score)).noting(note)
 
 
@@ -204,4 +204,4 @@ def recoded(long: LongTable, how: str | None) -> LongTable:
         "unranked-last": time,
         "unranked-first": np.where(long.ranked, time, 0),
     }[str(how)]
-    return replace(long, score=score).noting(f"The ranks are recoded: {how}.")
+    return replace(long, score=score).noting(Change(f"The ranks are recoded: {how}."))
