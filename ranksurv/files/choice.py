@@ -17,24 +17,22 @@ import pandas as pd
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, check_choice, listing, quote
 from ranksurv.core.messages import Note, Remedy, flags_for, joined
-from ranksurv.files.direction import stated_best
 from ranksurv.files.formats.header_rows import no_header
-from ranksurv.files.headings import DESIGN_HEADINGS, SCORE_HEADINGS, are_called, question_asked
-from ranksurv.files.layouts.best_worst import BestWorstRows
-from ranksurv.files.layouts.chosen import ChosenRows
-from ranksurv.files.layouts.in_one_cell import ListInOneCell
+from ranksurv.files.headings import (
+    DESIGN_HEADINGS,
+    SCORE_HEADINGS,
+    are_called,
+    question_asked,
+    stated_best,
+)
 from ranksurv.files.layouts.layout import Layout, Proof
-from ranksurv.files.layouts.long import LongRanks
-from ranksurv.files.layouts.marks import Marks
+from ranksurv.files.layouts.lists import ListInOneCell, Marks, Positions, numbers_are_items
 from ranksurv.files.layouts.maxdiff_grid import MaxDiffGrid
 from ranksurv.files.layouts.pairs import Pairs
-from ranksurv.files.layouts.positions import Positions, numbers_are_items
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
-from ranksurv.files.layouts.stems import Slots, Stems
-from ranksurv.files.layouts.survival import SurvivalRecords
-from ranksurv.files.layouts.tricot import Tricot
-from ranksurv.files.layouts.voters_in_columns import VotersInColumns
-from ranksurv.files.layouts.wide import Wide
+from ranksurv.files.layouts.rows import BestWorstRows, ChosenRows, LongRanks, SurvivalRecords
+from ranksurv.files.layouts.slots import Slots, Stems, Tricot
+from ranksurv.files.layouts.wide import VotersInColumns, Wide
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable

@@ -16,11 +16,11 @@ from ranksurv.core.options import explains_unknown_options
 from ranksurv.display.tables import csv_text
 from ranksurv.files.choice import choose
 from ranksurv.files.covariates import frame_of
-from ranksurv.files.formats.counted_orders import CountedOrders
+from ranksurv.files.formats.ballots import CountedOrders
 from ranksurv.files.formats.opening import load, naming
 from ranksurv.files.formats.typed import frame_table
 from ranksurv.files.labels import EXACT_NAMES, exact_names
-from ranksurv.files.layouts.orders import from_counted_orders
+from ranksurv.files.layouts.lists import from_counted_orders
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table
 from ranksurv.rankings.long import LongTable

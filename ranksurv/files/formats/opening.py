@@ -10,12 +10,10 @@ from typing import NamedTuple
 
 from ranksurv.core.errors import InputError, RanksurvError
 from ranksurv.core.messages import Note, Remedy
-from ranksurv.files.formats import blt, preflib
-from ranksurv.files.formats.counted_orders import CountedOrders
+from ranksurv.files.formats.ballots import CountedOrders, is_blt, is_preflib, read_blt, read_preflib
 from ranksurv.files.formats.delimited import read_delimited
-from ranksurv.files.formats.records import is_json, read_json
 from ranksurv.files.formats.text import decode
-from ranksurv.files.formats.typed import read_parquet, read_statistical
+from ranksurv.files.formats.typed import is_json, read_json, read_parquet, read_statistical
 from ranksurv.files.formats.workbook import read_workbook
 from ranksurv.files.limits import check_limit
 from ranksurv.files.request import Request
@@ -86,10 +84,10 @@ def load(path: Path, request: Request) -> list[Table] | CountedOrders:
     for start, (what, advice) in FOREIGN_TEXTS.items():
         if re.match(rf"\s*(?:{start})", text[:500], re.IGNORECASE):
             raise _not_read(what, advice)
-    if preflib.is_preflib(text, path.suffix):
-        return preflib.read_preflib(text).noting(notes)
-    if blt.is_blt(text, path.suffix):
-        return blt.read_blt(text).noting(notes)
+    if is_preflib(text, path.suffix):
+        return read_preflib(text).noting(notes)
+    if is_blt(text, path.suffix):
+        return read_blt(text).noting(notes)
     table = read_json(text) if is_json(text) else read_delimited(text, request)
     table.notes[:0] = notes
     return [table]

@@ -1,18 +1,28 @@
-"""What every layout does: find its readings, grade their proof, build them, and say why."""
+"""What every layout does: prove its readings, build them with the other columns, and say why."""
 
+import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Self
 
-from ranksurv.core.errors import listing
+import pandas as pd
+
+from ranksurv.core.columns import as_list
+from ranksurv.core.errors import AmbiguousInputError, InputError, listing, quote
 from ranksurv.core.messages import Note, Remedy
-from ranksurv.files.headings import span
+from ranksurv.display.tables import restored
+from ranksurv.files.covariates import covariates
+from ranksurv.files.headings import has_role, span
 from ranksurv.files.request import Options, Request
-from ranksurv.files.table import Column, Table
+from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import LongTable
+from ranksurv.rankings.translate import is_our_count
+
+PAIRS_PER_ORDER = 7  # then chance leaves all the answers different once in a thousand times
 
 
 class Proof(IntEnum):
@@ -107,3 +117,122 @@ def order_rule(conventions: RankConventions, long: LongTable, ends: tuple[str, s
 
 RANK_ENDS = "lowest rank", "highest value"
 LIST_ENDS = "first listed", "last listed"
+
+
+@dataclass(frozen=True)
+class SideColumns:
+    """`frame` is indexed by the rows of the file. `names` are distinct, also for used columns."""
+
+    frame: pd.DataFrame
+    id: list[str] | None
+    count: str | None
+    names: dict[Column, str]
+    notes: list[str]
+
+
+def side_columns(
+    table: Table, request: Request, used: Sequence[Column], ids: Sequence[Column] | None = None
+) -> SideColumns:
+    """Convert all but the `used` columns. With no `ids`, each row is a ranking."""
+    notes: list[str] = []
+    ids = _row_ids(table, request, used, notes) if ids is None else ids
+    taken = set(used)
+    others = [c for c in table.columns if c not in taken and not _is_padding(c)]
+    count = _count(table, request, used, [c for c in others if c not in ids], notes)
+    if table.is_lean:
+        others = [c for c in others if c in (*ids, count) or has_role(c, "task")]
+    if count in (*used, *ids) or any(column in used for column in ids):
+        raise InputError("id, count and the ranking must each have columns of their own.")
+    converted, doubts = covariates(table, others, ids, request.decimal)
+    names = _distinct_names([*others, *used])
+    if renamed := [names[c] for c in others if names[c] != restored(c.name)]:
+        notes.append(f"Columns that shared a name are now {listing(renamed, 4)}.")
+    frame = pd.DataFrame(
+        {names[column]: values for column, values in converted.items()},
+        index=table.rows,
+        copy=False,
+    )
+    id = [names[column] for column in ids] or None
+    return SideColumns(frame, id, names[count] if count else None, names, notes + doubts)
+
+
+def _is_padding(column: Column) -> bool:
+    return bool(re.fullmatch(r"column \d+", column.name) and column.blank_rows.all())
+
+
+def _row_ids(
+    table: Table, request: Request, used: Sequence[Column], notes: list[str]
+) -> list[Column]:
+    if request.id:
+        return [table.find(name) for name in as_list(request.id)]
+    named = [column for column in table.columns if column not in used and has_role(column, "id")]
+    unique = [c for c in named if len(c.texts) == len(table.rows) and not c.is_blank.any()]
+    if named and not unique and named[0].name != request.ranker:
+        notes.append(
+            f"Column {quote(named[0].name)} has repeats or blanks. Each row is a ranking of its "
+            "own."
+        )
+    return unique[:1]
+
+
+def _count(
+    table: Table, request: Request, used: Sequence[Column], others: list[Column], notes: list[str]
+) -> Column | None:
+    if request.count is not None:
+        return table.find(request.count)
+    if is_our_count([column.name for column in table.columns]):
+        notes.append("Column 'count' says how many gave each ranking.")
+        return table.find("count")
+    named = [c for c in others if has_role(c, "count") and c.texts != ["1"]]
+    if not (candidates := named or (others if len(others) == 1 else [])):
+        return None
+    column = candidates[0]
+    name, remedy = quote(column.name), Remedy(count=column.name)
+    if not named and fold(column.name) != "weight":
+        if not _may_be_tally(column, used, request.header):
+            return None
+        if request.columns is None:
+            raise AmbiguousInputError(
+                f"No answer comes twice, so {name} may say how many gave each. If so, pass ",
+                *(remedy, "; if not, ", Remedy(columns=span(used)), "."),
+            )
+    elif _is_tally(column, used, others):
+        notes.append(Note(f"Column {name} says how many gave each ranking (", remedy, ")."))
+        return column
+    elif not named:
+        return None
+    advice = "is only a covariate. If it says how many gave each ranking, pass "
+    notes.append(Note(f"Column {name} {advice}", remedy, "."))
+    return None
+
+
+def _is_tally(column: Column, used: Sequence[Column], others: list[Column]) -> bool:
+    """Say whether the table holds each answer just once, or once for each of a few groups."""
+    groups = [each for each in others if each is not column]
+    is_called_so = fold(column.name) in ("count", "freq", "frequency")
+    if groups and not (is_called_so and all(2 * len(c.texts) < len(c.codes) for c in groups)):
+        return False
+    answers = pd.DataFrame({each.position: each.codes for each in [*used, *groups]})
+    return all(map(str.isdecimal, column.texts)) and not answers.duplicated().any()
+
+
+def _may_be_tally(column: Column, used: Sequence[Column], has_header: bool) -> bool:
+    """Among so many people, two would have given the same answer, as two share a birthday."""
+    n_rows, n_items = len(column.codes), len(set().union(*(each.vocabulary for each in used)))
+    n_orders = math.factorial(min(max(n_items, len(used), 3), 20))
+    are_many = n_rows == n_orders or n_rows * (n_rows - 1) / 2 >= PAIRS_PER_ORDER * n_orders
+    is_id = len(column.texts) == n_rows and column.vocabulary >= {"1", "2", "3"}
+    is_known = is_id or has_role(column, "trait") or has_role(column, "person")
+    return (are_many or not has_header) and not is_known and _is_tally(column, used, [column])
+
+
+def _distinct_names(columns: list[Column]) -> dict[Column, str]:
+    names: dict[Column, str] = {}
+    seen: set[str] = set()
+    for column in columns:
+        name = restored(column.name)
+        while name in seen:
+            name += f"_{column.position + 1}"
+        names[column] = name
+        seen.add(name)
+    return names

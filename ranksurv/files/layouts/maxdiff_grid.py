@@ -14,9 +14,8 @@ from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plura
 from ranksurv.core.messages import Remedy
 from ranksurv.files.cells import SKIP_WORDS, rank_in
 from ranksurv.files.headings import heading_text, item_names
-from ranksurv.files.layouts.best_worst import TASK_RULE
-from ranksurv.files.layouts.layout import Layout, Proof
-from ranksurv.files.layouts.side_columns import SideColumns, side_columns
+from ranksurv.files.layouts.layout import Layout, Proof, SideColumns, side_columns
+from ranksurv.files.layouts.rows import TASK_RULE
 from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.best_worst import with_picks

@@ -15,10 +15,9 @@ from ranksurv.files.cells import MISSING_WORDS, rank_in
 from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import names_places, paired_by_heading, place_in
 from ranksurv.files.labels import items_across
-from ranksurv.files.layouts.entries import share_items
-from ranksurv.files.layouts.layout import Layout, Proof
+from ranksurv.files.layouts.layout import Layout, Proof, side_columns
+from ranksurv.files.layouts.lists import share_items
 from ranksurv.files.layouts.rank_columns import meanings, sampled
-from ranksurv.files.layouts.side_columns import side_columns
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable
