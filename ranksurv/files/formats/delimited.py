@@ -38,12 +38,16 @@ def read_delimited(text: str, request: Request) -> Table:
         mark = re.escape(separator)
         text = re.sub(rf'(?<=[^"{mark}\n])" +(?={mark}|$)', '"', text, flags=re.M)
     table = None
-    if len(text) > SNIFFED and request.header and text.count("\n") > FEW_LINES:
+    if len(text) > SNIFFED and request.header and _has_many_lines(text):
         head = islice(_rows(text[:SNIFFED], separator, strict=False), HEAD_ROWS)
         table = read_regular(text, list(head)[:-1], separator, request.decimal)
     table = table or to_table(_rows(text, separator, strict=True), request.header)
     table.separator = separator
     return table
+
+
+def _has_many_lines(text: str) -> bool:
+    return any(islice(re.finditer("\n", text), FEW_LINES, None))
 
 
 def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:

@@ -6,11 +6,13 @@ pandas' parser cannot say in which row a file goes wrong, so any other file is l
 import io
 import re
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
+from ranksurv.core.parallel import n_threads
 from ranksurv.files.formats.header_rows import NoRowsError, Row, find_header, with_header
 from ranksurv.files.limits import check_limit
 from ranksurv.files.table import Column, Table
@@ -18,6 +20,7 @@ from ranksurv.files.table import Column, Table
 FRACTION = re.compile(r"-?(?:0|[1-9][0-9]*)?\.[0-9]+(?:[eE][-+]?[0-9]+)?")
 THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 NO_NUMBER = ["", "NA", "NaN", "nan", "."]
+CACHED_BYTES = 500_000
 
 
 def read_regular(text: str, head: list[Row], separator: str, decimal: str | None) -> Table | None:
@@ -33,24 +36,22 @@ def read_regular(text: str, head: list[Row], separator: str, decimal: str | None
     first_line, start = header.body[0][0], 0
     for _ in range(first_line - 1):
         start = data.index(b"\n", start) + 1
-    n_lines = data.count(b"\n", start, -1) + 1
+    n_lines = _count(data, start, "\n") + (not data.endswith(b"\n"))
     check_limit(n_lines * header.width, "cells")
 
     samples = zip(*(cells for _, cells in header.body))
     are_numbers = [decimal != "," and _holds_measurements(sample) for sample in samples]
-    frame = _parse(data, start, separator, are_numbers)
-    if frame is None:
+    suits_arrow = separator in ",;|\t" and data.find(b'"', start) < 0 and find_spec("pyarrow")
+    frame = _parse_unquoted(data, start, separator, are_numbers) if suits_arrow else None
+    if frame is None and (frame := _parse(data, start, separator, are_numbers)) is None:
         return None
     columns = [
-        Column.stored(k, "", cells) if is_number else Column.of(k, "", cells.to_numpy())
-        for (k, cells), is_number in zip(frame.items(), are_numbers)
+        Column.stored(k, "", cells) if is_number else Column.of(k, "", cells)
+        for k, (cells, is_number) in enumerate(zip(map(frame.get, frame), are_numbers))
     ]
     breaks, separators = (_count_inside(columns, len(frame), mark) for mark in ("\n", separator))
     n_separators = len(frame) * (header.width - 1) + separators.sum()
-    if (
-        len(frame) + breaks.sum() != n_lines
-        or data.count(separator.encode(), start) != n_separators
-    ):
+    if len(frame) + breaks.sum() != n_lines or _count(data, start, separator) != n_separators:
         return None
     table = Table(columns, first_line + np.arange(len(frame)) + np.cumsum(breaks) - breaks)
     is_empty = np.ones(len(frame), bool)
@@ -87,6 +88,36 @@ def _parse(data: bytes, start: int, separator: str, are_numbers: list[bool]) -> 
             )
     except (ValueError, pd.errors.ParserWarning):
         return None
+
+
+def _parse_unquoted(
+    data: bytes, start: int, separator: str, are_numbers: list[bool]
+) -> pd.DataFrame | None:
+    """Give the same by Arrow, which uses every core and makes no object for each cell."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    coded = pa.dictionary(pa.int32(), pa.string())
+    types = {str(k): pa.float64() if number else coded for k, number in enumerate(are_numbers)}
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(data)[start:],
+            csv.ReadOptions(column_names=list(types), use_threads=n_threads() > 1),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=types, null_values=NO_NUMBER),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.to_pandas(split_blocks=True)
+
+
+def _count(data: bytes, start: int, character: str) -> int:
+    """Count a character from `start` on, several times as fast as ``bytes.count``."""
+    if not character.isascii():
+        return data.count(character.encode(), start)
+    codes = np.frombuffer(data, np.uint8)
+    runs = (codes[k : k + CACHED_BYTES] for k in range(start, len(codes), CACHED_BYTES))
+    return sum(int(np.count_nonzero(run == ord(character))) for run in runs)
 
 
 def _count_inside(columns: list[Column], n_rows: int, character: str) -> Array:
