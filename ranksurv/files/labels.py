@@ -6,7 +6,6 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Hashable, Sequence
-from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -22,9 +21,6 @@ from ranksurv.files.table import Column, fold, tidy
 MARKUP = re.compile(r"</?[a-z][^<>]*>|\*\*|__|^\*|\*$")
 WIDE_OR_NARROW = re.compile("[\uff00-\uffef]+")
 TIMES_AS_COMMON = 3  # a variant is merged only into a spelling that is clearly the usual one
-TIMES_AS_COMMON_AS_TYPO = 10
-LIKENESS_OF_A_TYPO = 0.8  # difflib's ratio: one letter wrong in five
-MOST_ITEMS_COMPARED = 300  # the search for typos is quadratic
 OFTEN_LISTED = 10
 EXACT_NAMES = "item_as_json"
 RESERVED = UNDERVOTE_WORDS | OVERVOTE_WORDS | {""}
@@ -82,23 +78,16 @@ def _bare(label: str) -> str:
 
 
 def _typo_notes(uses: Counter[str]) -> list[str]:
-    if len(uses) > MOST_ITEMS_COMPARED:
-        return []
-    suspects: dict[str, str] = {}
-    bare = {label: _bare(label) for label in uses}
-    for label, n in uses.items():
-        twins = [other for other in uses if other != label and bare[other] == bare[label]]
-        common = [other for other, m in uses.items() if m >= TIMES_AS_COMMON_AS_TYPO * n]
-        if not any(character.isdigit() for character in label):  # "Item 12" is no typo of "Item 1"
-            twins += get_close_matches(label, common, 1, LIKENESS_OF_A_TYPO)
-        if twins and uses[twins[0]] >= n and twins[0] not in suspects:
-            suspects[label] = twins[0]
+    """Name the items that differ from a commoner one only in their looks, or hardly come at all."""
+    usual: dict[str, str] = {}
+    twins = {label: usual.setdefault(_bare(label), label) for label, _ in uses.most_common()}
     notes = [
         f"{quote(label)}, in {plural(uses[label], 'cell')}, is likely a typo of {quote(other)}. "
         "If so, correct it in the file."
-        for label, other in suspects.items()
+        for label, other in twins.items()
+        if label != other
     ]
-    once = [label for label, n in uses.items() if n == 1 and label not in suspects]
+    once = [label for label, n in uses.items() if n == 1 and twins[label] == label]
     if once and np.median(list(uses.values())) >= OFTEN_LISTED:
         notes.append(f"{listing(once)}: listed only once. Check the spelling.")
     return notes

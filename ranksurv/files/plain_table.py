@@ -9,6 +9,7 @@ import pandas as pd
 
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import plural, quote
+from ranksurv.core.messages import Exclusion
 from ranksurv.files.cells import MISSING_WORDS, yes_or_no
 from ranksurv.files.choice import named_columns
 from ranksurv.files.covariates import frame_of, refuse_unclear_points
@@ -58,7 +59,8 @@ def read_survival(
             # A query speaks of a labelled column in its labels, or else in its codes.
             coded = [c for c in table.columns if not any(w and w in where for w in c.labels or [])]
             kept = rows_meeting(_frame(table, request, in_codes=coded)[0], where)
-            notes.append(f"Kept {kept.sum():,} of {plural(len(frame), 'row')} where {where}.")
+            note = f"Kept {kept.sum():,} of {plural(len(frame), 'row')} where {where}."
+            notes.append(Exclusion(note))
             frame = frame[kept]
         return frame, notes
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ranksurv.core.choices import BestEnd, Blanks, LayoutName
 from ranksurv.core.columns import as_frame, as_list
 from ranksurv.core.errors import InputError, check_choice, listing, plural
-from ranksurv.core.messages import Remedy
+from ranksurv.core.messages import Exclusion, Remedy
 from ranksurv.core.options import explains_unknown_options
 from ranksurv.display.tables import csv_text
 from ranksurv.files.choice import choose
@@ -193,7 +193,7 @@ def _meeting(table: Table, request: Request) -> Table:
     if not kept.any():
         raise InputError("No row meets the condition. Check its spelling and its values.")
     note = f"Kept {kept.sum():,} of {plural(len(kept), 'row')} where {query}."
-    return replace(table.take(kept), notes=[*table.notes, note])
+    return replace(table.take(kept), notes=[*table.notes, Exclusion(note)])
 
 
 def clean_csv(rankings: Rankings) -> str:

@@ -111,8 +111,9 @@ class Column:
     @cached_property
     def is_measurement(self) -> bool:
         """Whether it was stored as fractional numbers, which name neither rankers nor items."""
-        is_float = self.typed is not None and self.typed.dtype.kind == "f"
-        return is_float and any("." in text for text in self.head.texts)
+        if self.typed is None or self.typed.dtype.kind != "f":
+            return False
+        return bool((self.typed.iloc[:HEAD_LENGTH].dropna() % 1).any())
 
     @cached_property
     def frequencies(self) -> Array:
@@ -153,7 +154,10 @@ def _code(values: object) -> tuple[Array, list[str]]:
     if codes.min(initial=0) < 0:  # looking for blanks beforehand would double the time
         codes, distinct = pd.factorize(series, use_na_sentinel=False)
     distinct = distinct.tolist()
-    spelled = [(v if isinstance(v, str) else cell_text(v)).strip() for v in distinct]
+    try:
+        spelled = list(map(str.strip, distinct))
+    except TypeError:
+        spelled = [cell_text(value).strip() for value in distinct]
     if spelled == distinct:
         return codes, spelled
     recode, texts = pd.factorize(np.array(spelled, object))

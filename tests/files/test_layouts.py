@@ -156,7 +156,7 @@ def test_slips_in_a_name_are_merged_or_named(saved):
         saved("id,order\n" + "\n".join(f"{k},{r}" for k, r in enumerate(rows + slips)))
     )
     assert rankings.items == ["Aple", "Apple", "Pear", "Plum"]
-    assert noted(rankings, "markup") and noted(rankings, "'Aple'", "typo of 'Apple'")
+    assert noted(rankings, "markup") and noted(rankings, "'Aple'", "only once")
 
 
 @pytest.mark.parametrize(

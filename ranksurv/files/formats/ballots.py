@@ -9,6 +9,7 @@ from itertools import chain, takewhile
 from typing import NamedTuple
 
 from ranksurv.core.errors import InputError, listing
+from ranksurv.core.messages import Exclusion
 from ranksurv.files.limits import check_limit
 from ranksurv.files.table import tidy
 
@@ -182,7 +183,7 @@ def read_blt(text: str) -> CountedOrders:
         ties = (map(int, re.findall(NUMBER, place)) for place in places)
         orders.add(number, int(count), [[k for k in tie if k not in withdrawn] for tie in ties])
     gone = [name for k, name in names.items() if k in withdrawn]
-    return orders.noting([f"Left out {listing(gone)}, who withdrew."] if gone else [])
+    return orders.noting([Exclusion(f"Left out {listing(gone)}, who withdrew.")] if gone else [])
 
 
 def _fields(line: str) -> list[str]:

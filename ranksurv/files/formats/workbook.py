@@ -11,6 +11,7 @@ import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, listing, unknown
+from ranksurv.core.messages import Note, joined
 from ranksurv.files.formats.header_rows import (
     HEAD_ROWS,
     NoRowsError,
@@ -31,16 +32,19 @@ Cells = dict[int, Sequence[object]]  # the columns that hold anything, by their 
 def read_workbook(path: Path, wanted: str | None, has_header: bool) -> list[Table]:
     """Give a table for the wanted sheet, or for each sheet that has one."""
     is_awkward = zipfile.is_zipfile(path) and _is_awkward(path)
-    tables, problems = [], []
+    tables, empty, damaged = [], [], []
     for name, cells in (_sparse_sheets if is_awkward else _dense_sheets)(path, wanted):
         try:
             tables.append(_sheet_table(name, cells, has_header))
         except NoRowsError as error:
-            problems.append(f"Sheet {name!r}: {error}")
+            empty.append(Note(f"Sheet {name!r}: ", error.message))
         except InputError as error:
-            raise InputError(f"Sheet {name!r}: ", error.message) from None
+            damaged.append(Note(f"Sheet {name!r}: ", error.message))
     if not tables:
-        raise InputError(" ".join(problems))
+        raise InputError(joined(damaged or empty))
+    for table in tables if damaged else []:
+        unread = "Not every sheet could be read."
+        table.notes.append(Note(f"{unread} ", joined(damaged), discreet=unread))
     return tables
 
 

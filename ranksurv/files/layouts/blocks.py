@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import groupby, product
+from itertools import compress, groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from ranksurv.files.table import Column
 MOST_TRIMMED = 4  # columns of small-valued covariates, such as sex, at either end of the ranks
 MOST_TOO_LARGE = 0.2  # of a column's values; with more it holds ages or scores, not ranks
 MOST_CLASHES = 0.15  # of a column's values may be taken already, for it to join a ranking
+MOST_PAIR_CLASHES = 0.08  # fewer than two ratings on any usual scale have
 REACH = 60  # columns on either side, among which the rest of a ranking is sought
 ROWS_TO_GROW = 120
 SLIPS = 0.02
@@ -63,7 +64,13 @@ def find_blocks(ranks: Ranks) -> tuple[list[list[Column]], list[list[Column]], l
     loose = [c for c in free if not any(has_role(c, role) for role in ("id", "count", "trait"))]
     runs = [_block(run, "run", ranks) for run in _runs(loose, ranks)]
     proved += [block for block in runs if _is_proved(block, ranks, 0)]
-    parts = [part for run in runs if run.shares.strict < 1 for part in _trims(run.columns, ranks)]
+    question = {column: k for k, block in enumerate(wholes) for column in block.columns}
+    parts = [
+        part
+        for run in runs  # one that is made of several questions has been judged in those
+        if run.shares.strict < 1 and not _is_several(list(map(question.get, run.columns)))
+        for part in _trims(run.columns, ranks)
+    ]
     for part in [*parts, *_grown(free, ranks)]:
         block = _block(part, "part", ranks)
         is_tied = len(part) > 2 and block.shares.alike >= 1 - SLIPS
@@ -85,6 +92,10 @@ def find_blocks(ranks: Ranks) -> tuple[list[list[Column]], list[list[Column]], l
             sure.append(block.columns)
     rest = [block for block in [*wholes, *runs] if not any(map(block.overlaps, kept))]
     return sure, unsure, rest
+
+
+def _is_several(questions: list[int | None]) -> bool:
+    return None not in questions and len(set(questions)) > 1
 
 
 def _block(columns: list[Column], kind: str, ranks: Ranks) -> Block:
@@ -174,16 +185,14 @@ def _trims(run: list[Column], ranks: Ranks) -> Iterator[list[Column]]:
 def _grown(columns: list[Column], ranks: Ranks) -> Iterator[list[Column]]:
     """Gather, wherever they stand, columns that hardly ever hold the same number in a row."""
     largest = 2 * REACH
-    usable = [
-        column
-        for column in columns
-        if len(values := np.unique(ranks[column][ranks[column] > 0])) > 1
-        and np.median(values) <= largest
-        and not (values % 1).any()
-    ]
-    if len(usable) < 2:
+    if len(columns) < 2:
         return
-    values = np.nan_to_num(matrix_of(usable, ranks)).clip(0, largest).astype(np.uint8)
+    matrix = matrix_of(columns, ranks)
+    lowest, highest = np.fmin.reduce(matrix), np.fmax.reduce(matrix)
+    fits = (lowest < highest) & (lowest <= largest) & ~(matrix % 1 > 0).any(axis=0)
+    values = np.nan_to_num(matrix[:, fits]).clip(0, largest).astype(np.uint8)
+    has_partner = _has_partner(values)
+    usable, values = list(compress(compress(columns, fits), has_partner)), values[:, has_partner]
     found: set[int] = set()
     for seed in range(len(usable)):
         rows = np.flatnonzero(values[:, seed])[:ROWS_TO_GROW]
@@ -202,6 +211,20 @@ def _grown(columns: list[Column], ranks: Ranks) -> Iterator[list[Column]]:
         if strict[size := max(strict, key=strict.__getitem__)] >= NEARLY_ALL:
             found.update(map(usable.index, members[:size]))
             yield sorted(members[:size], key=lambda column: column.position)
+
+
+def _has_partner(values: Array) -> Array:
+    """Mark the columns that hardly ever hold the same number as some column nearby."""
+    is_filled = values > 0
+    allowed, has_partner = (
+        MOST_PAIR_CLASHES * is_filled.sum(axis=0),
+        np.zeros(values.shape[1], bool),
+    )
+    for shift in range(1, min(REACH + 1, values.shape[1])):
+        clashes = ((values[:, shift:] == values[:, :-shift]) & is_filled[:, shift:]).sum(axis=0)
+        has_partner[shift:] |= clashes <= allowed[shift:]
+        has_partner[:-shift] |= clashes <= allowed[:-shift]
+    return has_partner
 
 
 def _without_clashes(values: Array) -> list[int]:

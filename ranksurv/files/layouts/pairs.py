@@ -10,7 +10,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, plural, quote
-from ranksurv.core.messages import Note, Remedy
+from ranksurv.core.messages import Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, rank_in
 from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import names_places, paired_by_heading, place_in
@@ -133,10 +133,8 @@ class Pairs(Layout):
         codes = np.array([each.codes for each in items])
         is_real = ((codes[0] != codes[1]) & (codes >= 0).all(axis=0))[row]
         if not is_real.all():
-            notes.append(
-                f"Set aside {plural((~is_real).sum(), 'row')} without two different contestants, "
-                f"from row {table.rows[row[~is_real][0]]}."
-            )
+            rows = f"{plural((~is_real).sum(), 'row')} without two different contestants"
+            notes.append(SetAside(f"Set aside {rows}, from row {table.rows[row[~is_real][0]]}."))
         row = row[is_real]
         long = from_margins(
             frame[is_real], first.iloc[row], second.iloc[row], margin[is_real], id, count

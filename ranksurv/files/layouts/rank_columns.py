@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import rel_entr
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list
@@ -120,7 +119,7 @@ def proves_ranks(ranks: Array, seen: RankShares, n_left_out: int = 0) -> bool:
     ranks = _some_answers(ranks)
     is_sparse = np.isnan(ranks).any(axis=1).mean() > 1 / 2  # as lists of the top few are
     for kind, share, chance, least in zip(seen._fields, seen, _by_chance(ranks), LEAST_SHARES):
-        evidence = len(ranks) * (rel_entr(share, chance) + rel_entr(1 - share, 1 - chance))
+        evidence = len(ranks) * (_surprise(share, chance) + _surprise(1 - share, 1 - chance))
         is_telling = kind == "strict" or chance < 2 / 3 or is_sparse
         is_perfect = share == 1 and seen.strict > 0 and is_telling
         needed = 2 * np.log1p(n_left_out) + (0 if is_perfect else np.log(ODDS_OVER_RATINGS))
@@ -128,6 +127,11 @@ def proves_ranks(ranks: Array, seen: RankShares, n_left_out: int = 0) -> bool:
         if share >= least and has_odds and evidence > needed:
             return True
     return False
+
+
+def _surprise(share: float, chance: float) -> float:
+    """Give one term of the log likelihood ratio, for each row."""
+    return 0 if not share else share * np.log(share / chance) if chance else np.inf
 
 
 def _by_chance(ranks: Array) -> RankShares:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import product
+from itertools import islice, product
 from typing import ClassVar, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from ranksurv.core.arrays import Array, run_starts
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
-from ranksurv.core.messages import Note, Remedy
+from ranksurv.core.messages import Exclusion, Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, OVERVOTE_WORDS, UNDERVOTE_WORDS
 from ranksurv.files.headings import SCORE_HEADINGS, has_role, heading_text, paired_by_heading, span
 from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
@@ -152,9 +152,15 @@ class RowPerItem(Layout):
 
     def renumbered(self, long: LongTable) -> LongTable:
         """Messages have named the rows of the file; from here on they count as in pandas."""
-        rows = pd.Index(self.table.rows).get_indexer(long.table.index)
-        is_from_file = len(rows) <= len(self.table.rows) and rows.min() >= 0
-        return replace(long, table=long.table.set_axis(rows)) if is_from_file else long
+        if np.array_equal(self.table.rows, long.table.index):
+            rows = np.arange(len(long.table))
+        else:
+            rows = pd.Index(self.table.rows).get_indexer(long.table.index)
+        if len(rows) > len(self.table.rows) or rows.min() < 0:
+            return long
+        table = long.table.copy(deep=False)
+        table.index = pd.Index(rows)
+        return replace(long, table=table)
 
     def keeping(self, keep: Array) -> Self:
         """Give the same reading of the marked rows."""
@@ -177,7 +183,7 @@ class RowPerItem(Layout):
                 f"or ranked, but {quote(column.name)} says that it was not available. Correct one."
             )
         note = f"Left out {plural((~is_offered).sum(), 'row')} not marked in {quote(column.name)}."
-        return self.keeping(is_offered), [note]
+        return self.keeping(is_offered), [Exclusion(note)]
 
 
 def _in_query(name: str) -> str:
@@ -446,7 +452,7 @@ class LongRanks(RowPerItem):
         is_first, repeats = first_mentions(ballot[rows], pd.factorize(words[rows])[0])
         keep = np.isin(np.arange(len(ballot)), rows[is_first])
         if n := ballot.max() + 1 - len(np.unique(ballot[keep])):
-            notes.append(f"Set aside {plural(n, 'ballot')} with no item ranked.")
+            notes.append(SetAside(f"Set aside {plural(n, 'ballot')} with no item ranked."))
         return self.keeping(keep), notes + repeats
 
     def _asking_about_unlisted(self, long: LongTable, says_ballots: bool) -> LongTable:
@@ -560,9 +566,8 @@ class ChosenRows(RowPerItem):
         """A dummy for one of the items also has one mark in each task, so the heading must tell."""
         roles = Roles(table, request)
         marks = [table.find(request.chosen)] if request.chosen else roles.free
-        marks = [column for column in marks if _is_mark(column)]
-        named = [column for column in marks if request.chosen or has_role(column, "chosen")]
-        for column in named or marks[:MOST_MARKS_TRIED]:
+        named = [c for c in marks if (request.chosen or has_role(c, "chosen")) and _is_mark(c)]
+        for column in named or islice(filter(_is_mark, marks), MOST_MARKS_TRIED):
             found = roles.grouping([column], partial(fit_as_marks, column), is_thorough=bool(named))
             if found is None:
                 continue

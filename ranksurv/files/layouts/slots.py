@@ -14,7 +14,7 @@ import pandas as pd
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote, unknown
-from ranksurv.core.messages import Remedy
+from ranksurv.core.messages import Exclusion, Remedy
 from ranksurv.files.cells import MISSING_WORDS, UNRANKED_WORDS
 from ranksurv.files.covariates import covariates
 from ranksurv.files.headings import ROLES, has_role, names_places, paired_by_heading, place_in, span
@@ -401,7 +401,8 @@ class Stems(Layout):
         if available is None:
             return long
         note = f"Left out {plural((~is_offered).sum(), 'item')} not marked in {quote(available)}."
-        return replace(long, table=long.table.drop(columns=available, errors="ignore")).noting(note)
+        rest = long.table.drop(columns=available, errors="ignore")
+        return replace(long, table=rest).noting(Exclusion(note))
 
     def rule(self, long: LongTable) -> str:
         codes = " Its codes, from the lowest up, are " + listing(self.items) + "."
