@@ -1,17 +1,19 @@
-"""What the functions that fit rankings share: a memory of the call, and who counts as one unit."""
+"""What the fitting functions share: a memory of the call, and what its arguments set."""
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import wraps
-from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 
 from ranksurv.core.arrays import first_rows
 from ranksurv.core.choices import PlainErrorKind
 from ranksurv.core.columns import as_list, group_codes
-from ranksurv.core.options import explains_unknown_options
+from ranksurv.core.options import explains_unknown_options, with_changes
+from ranksurv.cox.options import FitOptions, kind_of_errors, refuse_weighted_firth
 from ranksurv.rankings.long import LongTable
+from ranksurv.rankings.sample import ModelSpecification
 
 if TYPE_CHECKING:
     from ranksurv.models.preference_fit import PreferenceFit
@@ -53,14 +55,33 @@ def fits_rankings(function: Callable[Arguments, Fit]) -> Callable[Arguments, Fit
     return remembering
 
 
-def cluster_for(
-    long: LongTable, se: str, cluster: Columns, levels: Iterable[list[Hashable]] = ()
-) -> Columns:
-    """Cluster by a declared ranker, unless the user says otherwise or a level does it already."""
-    wants_none = se in ("model", "naive") and not isinstance(se, _Unsaid)
-    if long.ranker is None or as_list(cluster) or wants_none:
-        return cluster
-    return None if any(holds_together(long, long.ranker, each) for each in levels) else long.ranker
+def options_of(arguments: Mapping[str, Any]) -> FitOptions:
+    """Take from a fitting function's ``locals()`` the arguments that say how to estimate."""
+    weights = arguments["weights"]
+    implied = {
+        "se": kind_of_errors(arguments["se"], arguments["cluster"], weights),
+        "can_drop": arguments.get("collinear") == "error",
+    }
+    options = with_changes(FitOptions(engine="native"), {**arguments, **implied})
+    refuse_weighted_firth(options.firth, weights)
+    return options
+
+
+def settings_of(
+    arguments: Mapping[str, Any], long: LongTable, levels: Iterable[list[Hashable]] = ()
+) -> tuple[ModelSpecification, FitOptions]:
+    """Share out ``locals()`` between what to fit to rankings, and how.
+
+    A declared ranker makes the clusters, unless the user says otherwise or a level does it already.
+    """
+    se, cluster, ranker = arguments["se"], arguments["cluster"], long.ranker
+    has_chosen = as_list(cluster) or (se in ("model", "naive") and not isinstance(se, _Unsaid))
+    if ranker is not None and not has_chosen:
+        cluster = None if any(holds_together(long, ranker, each) for each in levels) else ranker
+    arguments = {**arguments, "cluster": cluster}
+    options = options_of(arguments)
+    plain = ModelSpecification("item", is_penalised=bool(options.ridge or options.firth))
+    return with_changes(plain, arguments), options
 
 
 def holds_together(long: LongTable, person: Hashable, columns: list[Hashable]) -> bool:

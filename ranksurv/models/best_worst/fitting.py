@@ -1,16 +1,16 @@
 """Fitting best-worst models."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import get_args
 
 from ranksurv.core.choices import BestWorstModel, ErrorKind, Missing, Ties
 from ranksurv.core.errors import InputError, check_choice
-from ranksurv.cox.options import FitOptions, kind_of_errors, refuse_weighted_firth
 from ranksurv.models.best_worst.result import BestWorstFit
 from ranksurv.models.best_worst.translation import choices_of, solve_choices
-from ranksurv.models.calls import MODEL_BASED, Columns, cluster_for, fits_rankings
+from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.rankings.rankings import Rankings, long_of
-from ranksurv.rankings.sample import ModelSpecification, estimation_sample
+from ranksurv.rankings.sample import estimation_sample
 
 
 @fits_rankings
@@ -61,34 +61,9 @@ def fit_best_worst(
     """
     check_choice("model", model, get_args(BestWorstModel))
     long = long_of(rankings)
-    cluster = cluster_for(long, se, cluster)
-    options = FitOptions(
-        ties=ties,
-        engine="native",
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        ridge=ridge,
-        firth=firth,
-        small_sample=small_sample,
-        replicates=replicates,
-        seed=seed,
-        n_jobs=n_jobs,
-        max_iter=max_iter,
-    )
-    refuse_weighted_firth(firth, weights)
+    specification, options = settings_of(locals(), long)
     # The tie in the middle of a task is no tie among the choices.
-    specification = ModelSpecification(
-        formula,
-        reference,
-        "exact",
-        cluster,
-        weights,
-        offset,
-        baselines=baselines,
-        missing=missing,
-        is_penalised=bool(ridge or firth),
-    )
-    sample = estimation_sample(long, specification)
+    sample = estimation_sample(long, replace(specification, ties="exact"))
     if sample.stage is not None:
         raise InputError("Best-worst models have no stage terms. Remove stage from the formula.")
     choices = choices_of(sample, model)

@@ -1,6 +1,7 @@
 """Fitting latent classes."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import get_args
 
@@ -12,16 +13,16 @@ from ranksurv.core.errors import InputError, check_choice, check_whole
 from ranksurv.core.formula import parse, variables
 from ranksurv.core.memory import check_cells
 from ranksurv.core.parallel import single_threaded_blas
-from ranksurv.cox.options import FitOptions, kind_of_errors
+from ranksurv.cox.options import FitOptions
 from ranksurv.cox.variance import sandwich
-from ranksurv.models.calls import MODEL_BASED, Columns, cluster_for, fits_rankings
+from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.classes.mixture import Mixture
 from ranksurv.models.classes.model import ClassModel, common_terms, people_of
 from ranksurv.models.classes.result import LatentClassFit
 from ranksurv.models.classes.search import best_maximum
 from ranksurv.models.logit.solving import solve
 from ranksurv.rankings.rankings import Rankings, long_of
-from ranksurv.rankings.sample import ModelSpecification, estimation_sample, with_mean_weight_of_one
+from ranksurv.rankings.sample import estimation_sample, with_mean_weight_of_one
 from ranksurv.rankings.units import columns_of, robust_notes, traits_coding, unit_clusters
 
 FLAT = 1e-4  # curvature, where 1 is that with everyone's class known
@@ -91,33 +92,14 @@ def fit_latent_classes(
     given = long_of(rankings)
     level = given.ranker if level is None else level
     columns = [] if level is None else columns_of(level, given)
-    cluster = cluster_for(given, se, cluster, [columns])
-    options = FitOptions(
-        ties=ties,
-        engine="native",
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        seed=seed,
-        n_jobs=n_jobs,
-        max_iter=max_iter,
-    )
+    specification, options = settings_of(locals(), given, [columns])
     traits = [] if membership is None else variables(parse(membership, columns=given.table.columns))
     of_traits: dict[Hashable, object] = {}
     if isinstance(baselines, Mapping):  # each formula gets those of its own covariates
-        in_formula = variables(ModelSpecification(formula).terms(given))
+        in_formula = variables(specification.terms(given))
         of_traits = {name: level for name, level in baselines.items() if name in traits}
         baselines = {k: v for k, v in baselines.items() if k in in_formula or k not in traits}
-    specification = ModelSpecification(
-        formula,
-        reference,
-        ties,
-        cluster,
-        weights,
-        offset,
-        (*columns, *traits),
-        baselines,
-        missing=missing,
-    )
+    specification = replace(specification, extra=(*columns, *traits), baselines=baselines)
     sample = with_mean_weight_of_one(estimation_sample(given, specification))
     people = people_of(sample, columns)
     coding = (

@@ -14,12 +14,11 @@ from ranksurv.core.choices import (
 )
 from ranksurv.core.errors import InputError
 from ranksurv.core.messages import Remedy
-from ranksurv.cox.options import FitOptions, kind_of_errors, refuse_weighted_firth
-from ranksurv.models.calls import MODEL_BASED, Columns, cluster_for, fits_rankings
+from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.logit.result import RankingFit
 from ranksurv.models.logit.solving import solve
 from ranksurv.rankings.rankings import Rankings, long_of
-from ranksurv.rankings.sample import ModelSpecification, select_rankings, translate_to_records
+from ranksurv.rankings.sample import select_rankings, translate_to_records
 
 
 @fits_rankings
@@ -138,39 +137,7 @@ def fit(
     Sociological Methodology 24, 199-228.
     """
     long = long_of(rankings)
-    cluster = cluster_for(long, se, cluster)
-    options = FitOptions(
-        ties=ties,
-        engine=engine,
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        ridge=ridge,
-        firth=firth,
-        small_sample=small_sample,
-        replicates=replicates,
-        seed=seed,
-        n_jobs=n_jobs,
-        convergence=convergence,
-        max_iter=max_iter,
-        tolerance=tolerance,
-        verbose=verbose,
-        can_drop=collinear != "drop",
-    )
-    specification = ModelSpecification(
-        formula,
-        reference,
-        ties,
-        cluster,
-        weights,
-        offset,
-        baselines=baselines,
-        all_tied=all_tied,
-        missing=missing,
-        recode=recode,
-        collinear=collinear,
-        is_penalised=bool(ridge or firth),
-    )
-    refuse_weighted_firth(firth, weights)
+    specification, options = settings_of(locals(), long)
     if ridge and collinear == "drop":
         raise InputError(
             "A ridge gives collinear terms estimates, so none would be dropped. Leave out ",

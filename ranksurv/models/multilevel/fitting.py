@@ -1,6 +1,7 @@
 """Fitting multilevel models."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -10,8 +11,7 @@ from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, check_choice, check_whole
 from ranksurv.core.formula import variables
 from ranksurv.core.messages import Remedy
-from ranksurv.cox.options import FitOptions, kind_of_errors
-from ranksurv.models.calls import MODEL_BASED, Columns, cluster_for, fits_rankings
+from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.multilevel.estimation import MultilevelModel, maximise_marginal
 from ranksurv.models.multilevel.identification import check_levels
 from ranksurv.models.multilevel.levels import build_levels, needed_columns
@@ -21,7 +21,7 @@ from ranksurv.models.multilevel.rules import choose_rules
 from ranksurv.models.multilevel.starting_values import starting_point
 from ranksurv.models.multilevel.terms import CommonFactor, Random
 from ranksurv.rankings.rankings import Rankings, long_of
-from ranksurv.rankings.sample import ModelSpecification, estimation_sample, with_mean_weight_of_one
+from ranksurv.rankings.sample import estimation_sample, with_mean_weight_of_one
 from ranksurv.rankings.units import columns_of, robust_notes, unit_clusters, unit_weights
 
 FEWEST_POINTS, MOST_POINTS = 3, 199
@@ -97,25 +97,9 @@ def fit_multilevel(
     if draws is not None:
         check_whole("draws", draws, 16)
     given = long_of(rankings)
-    cluster = cluster_for(given, se, cluster, [columns_of(term.level, given) for term in terms])
-    options = FitOptions(
-        ties=ties,
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        seed=seed,
-        max_iter=max_iter,
-    )
-    specification = ModelSpecification(
-        formula,
-        reference,
-        ties,
-        cluster=cluster,
-        weights=weights,
-        baselines=baselines,
-        missing=missing,
-        offset=offset,
-        extra=tuple(needed_columns(terms, given)),
-    )
+    by_term = [columns_of(term.level, given) for term in terms]
+    specification, options = settings_of(locals(), given, by_term)
+    specification = replace(specification, extra=tuple(needed_columns(terms, given)))
     if (
         "stage" in [*variables(specification.terms(given)), *specification.extra]
         and "stage" not in given.table

@@ -10,7 +10,7 @@ from ranksurv.core.columns import as_frame, column_names
 from ranksurv.core.errors import InputError, check_choice
 from ranksurv.core.messages import Remedy
 from ranksurv.core.options import explains_unknown_options
-from ranksurv.cox.options import FitOptions, kind_of_errors, refuse_weighted_firth
+from ranksurv.models.calls import options_of
 from ranksurv.models.proportional_hazards.result import CoxFit
 from ranksurv.models.proportional_hazards.sample import SurvivalColumns, can_count, survival_sample
 from ranksurv.models.proportional_hazards.solving import solve_survival
@@ -116,24 +116,7 @@ def fit_cox(
         baselines,
         collinear,
     )
-    options = FitOptions(
-        ties=ties,
-        engine=engine,
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        ridge=ridge,
-        firth=firth,
-        small_sample=small_sample,
-        replicates=replicates,
-        seed=seed,
-        n_jobs=n_jobs,
-        convergence=convergence,
-        max_iter=max_iter,
-        tolerance=tolerance,
-        verbose=verbose,
-        can_drop=collinear != "drop",
-    )
-    refuse_weighted_firth(firth, weights)
+    options = options_of(locals())
 
     sample = survival_sample(as_frame(df), columns, formula, may_count=can_count(columns, options))
     solution = solve_survival(sample, options)

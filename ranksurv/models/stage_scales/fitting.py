@@ -7,15 +7,14 @@ from ranksurv.core.choices import Missing, PlainErrorKind, Ties
 from ranksurv.core.errors import InputError, check_choice
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.cox.newton import invert
-from ranksurv.cox.options import FitOptions, kind_of_errors
 from ranksurv.cox.variance import sandwich
-from ranksurv.models.calls import MODEL_BASED, Columns, cluster_for, fits_rankings
+from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.logit.solving import solve
 from ranksurv.models.stage_scales.likelihood import ScaledPlaces, pools_of, runs_of
 from ranksurv.models.stage_scales.result import StageScaleFit
 from ranksurv.models.stage_scales.search import best_maximum
 from ranksurv.rankings.rankings import Rankings, long_of
-from ranksurv.rankings.sample import ModelSpecification, estimation_sample
+from ranksurv.rankings.sample import estimation_sample
 
 
 @fits_rankings
@@ -63,17 +62,7 @@ def fit_stage_scales(
     """
     check_choice("se", se, get_args(PlainErrorKind))
     long = long_of(rankings)
-    cluster = cluster_for(long, se, cluster)
-    options = FitOptions(
-        ties=ties,
-        engine="native",
-        se=kind_of_errors(se, cluster, weights),
-        alpha=alpha,
-        max_iter=max_iter,
-    )
-    specification = ModelSpecification(
-        formula, reference, ties, cluster, weights, offset, baselines=baselines, missing=missing
-    )
+    specification, options = settings_of(locals(), long)
     sample = estimation_sample(long, specification)
     if sample.stage is not None:
         raise InputError("The scales take the place of stage terms. Remove stage from the formula.")
