@@ -8,28 +8,25 @@ import pandas as pd
 
 from ranksurv.core.errors import InputError, plural
 from ranksurv.core.inference import tabulate_tests
-from ranksurv.core.messages import Remedy
+from ranksurv.core.messages import Note, Remedy
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.cox.changing_effects import score_tests, transformed_times
 from ranksurv.cox.estimate import Solution
-from ranksurv.display import plots
 from ranksurv.display.document import WIDTH, printable
+from ranksurv.models.estimates import WALD
 from ranksurv.models.residuals import UserRows, scaled_schoenfeld
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_PLOTTED = 12
+STAGED_ALREADY = Note("This formula has stage terms already. Test them with ", WALD, ".")
 
 
 def constancy_tests(rows: UserRows, ties: str, solution: Solution, transform: str) -> pd.DataFrame:
     """Test each term, and last all of them, for a change along a transform of the time."""
     if rows.is_staged:
-        raise InputError(
-            "This formula has stage terms already. Test them with ",
-            Remedy("wald_test()", test=...),
-            ".",
-        )
+        raise InputError(STAGED_ALREADY)
     g = transformed_times(rows.records, rows.copies, transform)
     with single_threaded_blas():
         return tabulate_tests(score_tests(rows.records, ties, solution.coefficients, g), "term")
@@ -69,6 +66,8 @@ def plot_courses(
     ax: "Axes | None",
 ) -> "list[Axes]":
     """Draw the course of each of some coefficients, from its scaled Schoenfeld residuals."""
+    from ranksurv.display import plots
+
     most = MOST_PLOTTED if ax is None else 1
     if not 0 < len(columns) <= most:
         raise InputError(

@@ -1,9 +1,8 @@
 """Comparisons between fits."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -18,30 +17,19 @@ from ranksurv.cox.newton import maximise
 from ranksurv.cox.options import StoppingRule
 from ranksurv.cox.penalties import FirthPenalty
 from ranksurv.cox.records import Records, linked_rows
-from ranksurv.models.estimates import Estimates
+from ranksurv.models.estimates import WALD, Estimates
+from ranksurv.models.partial_likelihood import PartialLikelihoodFit
+from ranksurv.models.preference_fit import PreferenceFit
+from ranksurv.models.proportional_hazards.result import CoxFit
 from ranksurv.rankings.sample import EstimationSample
 
 INTEGRATION_NOISE = 0.01  # how far quadrature may put a larger model's deviance above a smaller's
-WALD_TEST = Remedy("wald_test()", test=...)
 Name = TypeVar("Name", bound=Hashable)
 SAMPLED_TIMES = 20
 SPANNED = 1e-6  # what may be left of a linear predictor of unit size that a design reproduces
-WALD, STABILITY = Remedy("wald_test()", test=...), Remedy("stability_test()", stability=...)
-
-
-@dataclass(frozen=True)
-class ComparableFit:
-    """What a comparison must know of a fit. `sample` is None for survival data."""
-
-    records: Records
-    ties: str
-    n_parameters: int
-    sample: EstimationSample | None = None
-    not_a_likelihood: str = ""
-    robust: bool = False
-    latent: Any = None  # what the model adds to the plain one, with a method `compare`
-    firth: bool = False
-    expanded: Callable[[], Records] | None = None  # counted records, with one for each subject
+STABILITY = Remedy("stability_test()", stability=...)
+LikelihoodFit = PreferenceFit | CoxFit
+Data = tuple[Records, EstimationSample | None]  # the rankings too, if those are their plain records
 
 
 def lr_test(a: Estimates, b: Estimates) -> TestResult:
@@ -63,40 +51,36 @@ def lr_test(a: Estimates, b: Estimates) -> TestResult:
     InputError
         If the fits differ in their data or tie method, or are not nested.
     """
-    (small, inner), (large, outer) = sorted(
-        ((fit, _comparable(fit, "lr_test")) for fit in (a, b)),
-        key=lambda each: each[1].n_parameters,
-    )
-    if reason := inner.not_a_likelihood or outer.not_a_likelihood:
+    fits = [_with_likelihood(fit, "lr_test") for fit in (a, b)]
+    small, large = sorted(fits, key=lambda fit: fit._n_parameters)
+    if reason := small._not_a_likelihood or large._not_a_likelihood:
         raise InputError(f"A likelihood-ratio test is not valid with {reason}. Use ", WALD, ".")
-    _check_same_ties(inner, outer)
-    if inner.expanded and outer.expanded and inner.records.is_counted != outer.records.is_counted:
-        inner, outer = (
-            replace(inner, records=inner.expanded()),
-            replace(outer, records=outer.expanded()),
-        )
-    rows = _matching_rows(inner, outer)
-    df = outer.n_parameters - inner.n_parameters
+    _check_same_ties(small, large)
+    (inner, few), (outer, many) = small._compared(), large._compared()
+    are_survival = isinstance(small, CoxFit) and isinstance(large, CoxFit)
+    if are_survival and inner.is_counted != outer.is_counted:
+        inner, outer = (cast(CoxFit, fit)._sample.expanded().records for fit in (small, large))
+    rows = _matching_rows((inner, few), (outer, many))
+    df = large._n_parameters - small._n_parameters
     if not df:
         raise InputError("Both fits have the same number of parameters. Compare their AIC.")
-    found = (
-        None if rows is None else _embedded(*_at_event_times(inner.records, outer.records, rows))
-    )
+    found = None if rows is None else _embedded(*_at_event_times(inner, outer, rows))
     if found is None:
         raise InputError("The fits are not nested: the larger cannot express the smaller. Use AIC.")
     notes = []
-    if inner.latent is not None and type(inner.latent) is not type(outer.latent):
+    if small._latent is not None and type(small._latent) is not type(large._latent):
         raise InputError(
             "The fits are not nested: only the smaller has random effects, classes or scales of "
             "its kind. Use AIC."
         )
-    if outer.latent is not None:
-        notes.append(outer.latent.compare(inner.latent))
-    if inner.robust or outer.robust:
+    if large._latent is not None:
+        notes.append(large._latent.compare(small._latent))
+    if any(fit._options.se != "model" for fit in fits):
         notes.append(Note("This test assumes independence; ", WALD, " uses the robust errors."))
     statistic = 2 * (large.log_likelihood_ - small.log_likelihood_)
-    if inner.firth or outer.firth:
-        statistic = 2 * (large.penalized_log_likelihood_ - _held_at_smaller(inner, outer, found))  # type: ignore[attr-defined]
+    if any(fit._options.firth for fit in fits):
+        held = _held_at_smaller(small, large, outer, found)
+        statistic = 2 * (cast(PartialLikelihoodFit, large).penalized_log_likelihood_ - held)
         notes.append("Both likelihoods have the larger model's Firth penalty.")
     if statistic < -INTEGRATION_NOISE:
         raise EstimationError(
@@ -120,8 +104,8 @@ def hausman_test(consistent: Estimates, efficient: Estimates) -> TestResult:
     TestResult
         On the coefficients that both have, which its `table` sets side by side.
     """
-    first, second = (_comparable(fit, "hausman_test") for fit in (consistent, efficient))
-    if any(each.robust or each.not_a_likelihood for each in (first, second)):
+    first, second = (_with_likelihood(fit, "hausman_test") for fit in (consistent, efficient))
+    if any(fit._options.se != "model" or fit._not_a_likelihood for fit in (first, second)):
         raise InputError(
             "Hausman's test needs model-based errors, with no weights or penalty. ",
             STABILITY,
@@ -136,7 +120,8 @@ def hausman_test(consistent: Estimates, efficient: Estimates) -> TestResult:
         )
     notes = [f"Left out, as only one fit has them: {listing(lone)}."] if len(lone) else []
     _check_same_ties(first, second)
-    if not (_is_part_of(first, second) or _is_part_of(second, first)):
+    mine, theirs = first._compared(), second._compared()
+    if not (_is_part_of(mine, theirs) or _is_part_of(theirs, mine)):
         raise InputError(
             "The fits are on different data: each has rankings, rows or an order that the other "
             "lacks. Fit the first to a part of the second's data, such as rankings.top(1)."
@@ -178,7 +163,7 @@ def compare_fits(
     named = named_fits(fits)
     statistics = {}
     for name, fit in named.items():
-        if not hasattr(fit, "fit_statistics"):
+        if not isinstance(fit, LikelihoodFit):
             raise InputError(f"{quote(name)} is not a fit of a Cox or a logit model.")
         figures = fit.fit_statistics()
         n = figures.index[0]
@@ -210,15 +195,17 @@ def side_by_side(
     return pd.concat([pd.concat(part, axis=1) for part in (columns, below)]).rename_axis(None)
 
 
-def _held_at_smaller(inner: ComparableFit, outer: ComparableFit, embedded: "Embedded") -> float:
+def _held_at_smaller(
+    small: Estimates, large: Estimates, records: Records, embedded: "Embedded"
+) -> float:
     """Maximise the larger model with its extra coefficients held where the smaller has them.
 
     Each model's own penalty would not do.
     """
-    names, kept = outer.records.design.names, inner.records.design.names
+    names, kept = large._names, small._names
     extra = [k for k, name in enumerate(names) if name not in kept]
     is_by_name = set(kept) <= set(names) and not embedded.is_used[extra].any()
-    if not (inner.firth and outer.firth and is_by_name):
+    if not (small._options.firth and large._options.firth and is_by_name):
         raise InputError(
             "With Firth's penalty, both fits must have it, and the larger must have all the "
             "smaller's coefficients. Use ",
@@ -226,34 +213,34 @@ def _held_at_smaller(inner: ComparableFit, outer: ComparableFit, embedded: "Embe
             " otherwise.",
         )
     with single_threaded_blas():
-        likelihood = Likelihood(outer.records, outer.ties)
-        return maximise(
-            likelihood, StoppingRule(), embedded.origin, FirthPenalty(), extra
-        ).point.value
+        likelihood = Likelihood(records, large._options.method)
+        top = maximise(likelihood, StoppingRule(), embedded.origin, FirthPenalty(), extra)
+    return top.point.value
 
 
-def _check_same_ties(a: ComparableFit, b: ComparableFit) -> None:
-    if a.ties != b.ties:
+def _check_same_ties(a: Estimates, b: Estimates) -> None:
+    if (mine := a._options.method) != (theirs := b._options.method):
         raise InputError(
-            f"The fits use different tie methods, {a.ties} and {b.ties}, whose likelihoods "
+            f"The fits use different tie methods, {mine} and {theirs}, whose likelihoods "
             "cannot be compared. Refit one."
         )
 
 
-def _is_part_of(part: ComparableFit, whole: ComparableFit) -> bool:
+def _is_part_of(first: Data, second: Data) -> bool:
     """Say whether one fit's data are the other's, with some of the information left out."""
-    if part.sample and whole.sample:
-        shared = set(part.sample.variables) & set(whole.sample.variables) - {"item", "stage"}
-        return part.sample.long.coarsens(whole.sample.long, list(shared))
-    if part.sample or whole.sample:
+    (part, few), (whole, many) = first, second
+    if few and many:
+        shared = set(few.variables) & set(many.variables) - {"item", "stage"}
+        return few.long.coarsens(many.long, list(shared))
+    if few or many:
         return False
     # Survival data may be censored earlier, so it is each event that must be found again.
-    names = [name for name in part.records.design.names if name in whole.records.design.names]
+    names = [name for name in part.design.names if name in whole.design.names]
     mine, theirs = (
         pd.MultiIndex.from_arrays([each.time, *each.frame(each.design.names)[names].T.to_numpy()])[
             each.event
         ]
-        for each in (part.records, whole.records)
+        for each in (part, whole)
     )
     return bool(mine.isin(theirs).all())
 
@@ -264,22 +251,21 @@ def _stems(shared: list[str], lone: pd.Index) -> set[str]:
     return {name.rsplit("[", 1)[0] for name in shared if "[" in name} & set(stems)
 
 
-def _comparable(fit: object, caller: str) -> ComparableFit:
-    if not hasattr(fit, "_comparable"):
+def _with_likelihood(fit: object, caller: str) -> LikelihoodFit:
+    if not isinstance(fit, LikelihoodFit):
         raise InputError(f"{caller} takes fits of Cox or logit models, such as those of fit().")
-    return fit._comparable()
+    return fit
 
 
-def _matching_rows(inner: ComparableFit, outer: ComparableFit) -> Array | None:
+def _matching_rows(first: Data, second: Data) -> Array | None:
     """Find the smaller fit's record behind each record of the larger; None if some have none."""
-    small, large = inner.sample, outer.sample
+    (inner, small), (outer, large) = first, second
     if small is None or large is None:
         pairs = [
-            (getattr(inner.records, f), getattr(outer.records, f))
-            for f in ("time", "event", "stratum", "entry")
+            (getattr(inner, f), getattr(outer, f)) for f in ("time", "event", "stratum", "entry")
         ]
         if small is large and all(np.array_equal(*pair) for pair in pairs):
-            return np.arange(len(inner.records.time))
+            return np.arange(len(inner.time))
         raise InputError("The fits are on different rows or strata. Refit both on the same data.")
     rows = large.long.rows_in(small.long)
     if rows is None:

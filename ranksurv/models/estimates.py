@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,17 @@ from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, check_choice, check_whole, listing, unknown
 from ranksurv.core.formula_checks import origin_note
 from ranksurv.core.inference import Hypothesis, TestResult
-from ranksurv.display import plots
+from ranksurv.core.messages import Remedy, joined
 from ranksurv.display.document import Document
 from ranksurv.display.labels import in_natural_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ranksurv.cox.options import FitOptions
 
 MOST_NAMED = 3
+WALD = Remedy("wald_test()", test=...)
 
 
 class Estimates:
@@ -40,6 +42,9 @@ class Estimates:
     """
 
     _scale, _ratio = "coefficient", "odds ratio"  # what an estimate is, and its exponential
+    _is_weighted = False
+    _options: "FitOptions"  # of a fit that maximised a likelihood of survival records
+    _latent: Any = None  # what a model adds to the plain one, with a method `compare` for `lr_test`
     _origins: Mapping[str, str] = {}  # where the terms that are part of an interaction apply
 
     def __init__(
@@ -52,8 +57,10 @@ class Estimates:
         log_likelihood: float,
         notes: list[str],
     ) -> None:
-        self._names, self._terms = names, terms
-        self._coefficients, self._variance = coefficients, variance
+        """Further parameters, which `summary` does not show, may follow those with `names`."""
+        self._names, self._terms, self._n_parameters = names, terms, len(coefficients)
+        named = slice(len(names))
+        self._coefficients, self._variance = coefficients[named], variance[named, named]
         self.alpha, self.log_likelihood_, self.notes_ = alpha, float(log_likelihood), notes
 
     @property
@@ -74,12 +81,13 @@ class Estimates:
     @property
     def confidence_intervals_(self) -> pd.DataFrame:
         """Wald limits."""
-        return self._name_limits(self._table().iloc[:, 3:5].to_numpy(), self._index)
+        return self._name_limits(self.summary.iloc[:, 3:5].to_numpy(), self._index)
 
     @property
     def summary(self) -> pd.DataFrame:
         """The coefficient table, with the columns of lifelines' ``CoxPHFitter.summary``."""
-        return self._table()
+        se = np.sqrt(np.diag(self._variance))
+        return inference.coefficient_table(self._names, self._coefficients, se, self.alpha)
 
     def wald_test(self, hypothesis: Hypothesis | None = None) -> TestResult:
         """Test linear constraints jointly.
@@ -101,9 +109,12 @@ class Estimates:
             at = self._terms[hypothesis]
             gap, variance = self._coefficients[at], self._variance[np.ix_(at, at)]
             test = inference.wald(f"Wald test of {hypothesis}", gap, variance)
-            if hypothesis in self._origins:
-                return replace(test, note=origin_note(hypothesis, self._origins[hypothesis]))
-            return test
+            origin = self._origins.get(hypothesis)
+            notes = (
+                origin_note(hypothesis, origin) if origin else "",
+                self._wald_caution(hypothesis),
+            )
+            return replace(test, note=joined(notes))
         labels, weights, values = inference.constraints(hypothesis, self._names, self._terms)
         inference.check_independent(labels, weights, self.standard_errors_.to_numpy())
         shown = labels if len(labels) <= MOST_NAMED else [*labels[:MOST_NAMED], "..."]
@@ -177,12 +188,30 @@ class Estimates:
             columns, pd.Index([f"{label} / {under[0]}" for label in labels], name="covariate")
         )
 
-    def print_summary(self, decimals: int = 4, *, columns: Sequence[str] | None = None) -> None:
-        """Print what was fitted, the estimates to `decimals` places, the tests and the notes.
+    def print_summary(
+        self, decimals: int = 4, style: Style = "ranksurv", *, columns: Sequence[str] | None = None
+    ) -> None:
+        """Print what was fitted, the estimates, the tests and the notes.
 
-        `columns` chooses among those of `summary`, for the table of coefficients.
+        Parameters
+        ----------
+        decimals : int
+            How many to show.
+        style : {"ranksurv", "sas"}
+            ``"sas"``, for Cox and logit fits, has the tables and digits of a PROC PHREG listing.
+        columns : list of str, optional
+            The columns of `summary` to show in the table of coefficients.
         """
-        self._print(self.document(), decimals, columns)
+        document = self.document(style)
+        check_whole("decimals", decimals, 0)
+        if columns is not None:
+            table = in_natural_order(self.summary)
+            for name in as_list(columns):
+                if name not in table:
+                    raise unknown("column of the summary called", name, table)
+            chosen = {"Coefficients": table[as_list(columns)]}
+            document = replace(document, tables={**document.tables, **chosen})
+        print(document.text(decimals))
 
     def document(self, style: Style = "ranksurv") -> Document:
         """Give what `print_summary` prints, as a title, facts, tables and notes.
@@ -194,8 +223,7 @@ class Estimates:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimates with their limits on `ax` or on new Axes, and return them."""
-        table = self._table().iloc[:, [0, 3, 4]]
-        return plots.intervals({"": table}, self._scale, self._with_limits("Estimates"), ax)
+        return self._plot_intervals({"": self._with_ends}, self._scale, "Estimates", ax)
 
     def __repr__(self) -> str:
         return f"<{self._document().title}: {len(self._names)} coefficients; see print_summary()>"
@@ -215,17 +243,6 @@ class Estimates:
         sample = getattr(self, "_sample", None)
         return {} if sample is None else sample.coding.references
 
-    def _print(self, document: Document, decimals: int, columns: Sequence[str] | None) -> None:
-        check_whole("decimals", decimals, 0)
-        if columns is not None:
-            table = in_natural_order(self._table())
-            for name in as_list(columns):
-                if name not in table:
-                    raise unknown("column of the summary called", name, table)
-            chosen = {"Coefficients": table[as_list(columns)]}
-            document = replace(document, tables={**document.tables, **chosen})
-        print(document.text(decimals))
-
     def _positions(self, names: str | Sequence[str] | None) -> list[int]:
         """Find the coefficients of some terms, or of these names; all of them for None."""
         known = {name: [k] for k, name in enumerate(self._names)} | dict(self._terms)
@@ -239,13 +256,37 @@ class Estimates:
     def _index(self) -> pd.Index:
         return pd.Index(self._names, name="covariate")
 
-    def _table(self) -> pd.DataFrame:
-        se = np.sqrt(np.diag(self._variance))
-        return inference.coefficient_table(self._names, self._coefficients, se, self.alpha)
+    @property
+    def _not_a_likelihood(self) -> str:
+        """What, if anything, keeps the maximised function from being a likelihood."""
+        if self._is_weighted:
+            return "sampling weights"
+        return "a ridge penalty" if self._options.ridge else ""
+
+    @property
+    def _deviance(self) -> float:
+        """What AIC and BIC start from. With sampling weights it would follow their scale."""
+        return np.nan if self._is_weighted else -2 * self.log_likelihood_
+
+    @property
+    def _with_ends(self) -> pd.DataFrame:
+        """Each estimate, then its two limits."""
+        return self.summary.iloc[:, [0, 3, 4]]
+
+    def _wald_caution(self, term: str) -> str:
+        """Say why the Wald test of a term cannot be trusted, if it cannot."""
+        return ""
+
+    def _plot_intervals(
+        self, series: Mapping[str, pd.DataFrame], label: str, title: str, ax: "Axes | None"
+    ) -> "Axes":
+        from ranksurv.display import plots
+
+        return plots.intervals(series, label, self._with_limits(title), ax)
 
     def _short_table(self) -> pd.DataFrame:
         low, high = inference.limit_names(self.alpha)
-        table = in_natural_order(self._table().iloc[:, [0, 1, 2, 3, 4, 8, 9]])
+        table = in_natural_order(self.summary.iloc[:, [0, 1, 2, 3, 4, 8, 9]])
         return table.set_axis(["coef", "exp(coef)", "se(coef)", low, high, "z", "p"], axis=1)
 
     def _name_limits(self, limits: Array | list[list[float]], index: pd.Index) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from ranksurv.display.labels import in_natural_order
 from ranksurv.models.logit.solving import solve
 from ranksurv.preferences.model import owner_of
 from ranksurv.preferences.score_test import GroupTest, ScoreTest
+from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample, select_rankings, translate_to_records
 
 FEW_VALUES = 12  # a numeric column with no more is taken for codes
@@ -91,8 +92,7 @@ def group_test(
             f"With fewer than {FEW_UNITS} {who} in {plural(n, 'group')}, a difference there could "
             "be missed."
         )
-    traits = [name for name in variables(shared) if name not in ("item", "stage")]
-    held = [name for name in traits if owner_of(name, long) == "ranker"]
+    held = _traits(shared, long)
     return replace(best, note=joined(notes), n_tried=len(tests), column=column, held_equal=held)
 
 
@@ -123,12 +123,10 @@ def as_factor(fitted: EstimationSample, test: GroupTest) -> str:
     return f"C({name})" if is_code else name
 
 
-def wald_caution(sample: EstimationSample, term: str, is_robust: bool, person: Hashable) -> str:
-    """Say why the Wald test of a term that lets groups differ cannot be trusted, if it cannot."""
+def wald_caution(sample: EstimationSample, term: str, person: Hashable) -> str:
+    """With robust errors, or else a `person` that they ignore: distrust a test between groups."""
     found = next((each for each in sample.coding.terms if term_label(each) == term), ())
-    names = [name for name in variables([found]) if name not in ("item", "stage")]
-    traits = [name for name in names if len(found) > 1 and owner_of(name, sample.long) == "ranker"]
-    if not traits or not (is_robust or person is not None):
+    if not (traits := _traits([found], sample.long) if len(found) > 1 else []):
         return ""
     why = f"it takes the rankings of one {quote(person)} as independent"
     if person is None:
@@ -145,6 +143,12 @@ def wald_caution(sample: EstimationSample, term: str, is_robust: bool, person: H
         Remedy(f"group_test({traits[0]!r})", by=traits[0]),
         ".",
     )
+
+
+def _traits(terms: list[Term], long: LongTable) -> list[str]:
+    """List the columns in some terms that describe the ranker."""
+    names = (name for name in variables(terms) if name not in ("item", "stage"))
+    return [name for name in names if owner_of(name, long) == "ranker"]
 
 
 def _read_column(sample: EstimationSample, column: Hashable) -> tuple[Hashable, bool | None]:
@@ -176,9 +180,8 @@ def _terms_without(sample: EstimationSample, column: Hashable) -> tuple[list[Ter
                 f"{term_label(term)} joins {quote(column)} with other columns, so it cannot be "
                 "taken out for the test. Write their product with a colon."
             )
-        others = [each for each in variables([rest]) if each not in ("item", "stage")]
         shared.append(rest)
-        if rest != term or all(owner_of(each, sample.long) != "ranker" for each in others):
+        if rest != term or not _traits([rest], sample.long):
             own.append(rest)
     return list({frozenset(term): term for term in shared}.values()), own or shared
 

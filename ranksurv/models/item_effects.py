@@ -7,7 +7,6 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.inference import TestResult, critical_value, limit_names, two_sided_p
-from ranksurv.display import plots
 from ranksurv.models.estimates import Estimates
 
 if TYPE_CHECKING:
@@ -63,9 +62,7 @@ class ItemEffects(Estimates):
         margin = critical_value(self.alpha) * np.sqrt(np.diag(self._joint))
         table = pd.DataFrame(self._effects[:, None] + np.outer(margin, [0, -1, 1]), self._items)
         label = f"{self._scale}, against {self._items[self._reference]}"
-        return plots.intervals(
-            {"": table.iloc[self._order]}, label, self._with_limits("Item effects"), ax
-        )
+        return self._plot_intervals({"": table.iloc[self._order]}, label, "Item effects", ax)
 
     def _references(self) -> dict[str, object]:
         return {"item": self._items[self._reference]}

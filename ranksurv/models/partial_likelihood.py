@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, get_args
 
@@ -19,20 +20,19 @@ from ranksurv.core.errors import (
     check_choice,
 )
 from ranksurv.core.inference import TestResult
+from ranksurv.core.memory import check_cells
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.core.parallel import progress, single_threaded_blas
+from ranksurv.cox import engines
 from ranksurv.cox.changing_effects import TimeTransform
 from ranksurv.cox.concordance import concordance
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Likelihood, Point
 from ranksurv.cox.options import TIE_NAMES, FitOptions
-from ranksurv.cox.profile import Profiler
 from ranksurv.cox.records import Records
 from ranksurv.display.document import Document
-from ranksurv.display.sas_listing import sas_listing
-from ranksurv.models import assumptions, other_programs
-from ranksurv.models.comparisons import WALD_TEST, ComparableFit, side_by_side
-from ranksurv.models.estimates import Estimates
+from ranksurv.models import assumptions
+from ranksurv.models.estimates import WALD, Estimates
 from ranksurv.models.residuals import ResidualKind, UserRows, check_training_table, residual_table
 
 if TYPE_CHECKING:
@@ -72,7 +72,6 @@ class PartialLikelihoodFit(Estimates):
         The tie method, and the engine whose estimates these are.
     """
 
-    _is_weighted = False
     _time_word = "time"
     _advice = "To let an effect change, add {term}:I(stage - 1) to the formula."
 
@@ -87,6 +86,7 @@ class PartialLikelihoodFit(Estimates):
         super().__init__(design.names, design.terms, *estimates, solution.log_likelihood, notes)
         self._records, self._options, self._solution = records, options, solution
         self.ties_, self.engine_ = options.ties, solution.engine
+        self._constancy_tests: dict[str, pd.DataFrame] = {}  # by the transform of time
 
     @property
     def null_log_likelihood_(self) -> float:
@@ -137,7 +137,7 @@ class PartialLikelihoodFit(Estimates):
         self._need_likelihood("A score test")
         null = self._null
         test = inference.wald("Score test", null.gradient, null.information)
-        return TestResult(test.name, test.statistic, test.df, note=" ".join(self._cautions))
+        return replace(test, note=" ".join(self._cautions))
 
     def global_tests(self) -> pd.DataFrame:
         """Tabulate those of the likelihood-ratio, score and Wald tests that this fit allows."""
@@ -166,6 +166,8 @@ class PartialLikelihoodFit(Estimates):
         pandas.DataFrame
             Laid out as `confidence_intervals_`.
         """
+        from ranksurv.cox.profile import Profiler
+
         if self._options.se != "model":
             raise InputError(
                 f"Profile limits rest on the likelihood alone, so they would ignore the "
@@ -198,6 +200,8 @@ class PartialLikelihoodFit(Estimates):
             Columns (method, ``coef`` or ``se``). The last row is each method's own log
             likelihood; they are not comparable with one another.
         """
+        from ranksurv.models.comparisons import side_by_side
+
         fits = {}
         for ties in ("exact", "discrete", "efron", "breslow"):
             with suppress(UnsupportedModelError):  # survival weights have only the last two
@@ -249,8 +253,11 @@ class PartialLikelihoodFit(Estimates):
         pandas.DataFrame
             ``statistic``, ``df`` and ``p_value`` for each term, and last for all, ``global``.
         """
-        at = self._user_rows(), self._options.method, self._solution
-        return assumptions.constancy_tests(*at, time_transform)
+        check_choice("time_transform", time_transform, get_args(TimeTransform))
+        if time_transform not in self._constancy_tests:
+            at = self._user_rows(), self._options.method, self._solution
+            self._constancy_tests[time_transform] = assumptions.constancy_tests(*at, time_transform)
+        return self._constancy_tests[time_transform].copy()
 
     def check_assumptions(
         self,
@@ -338,7 +345,7 @@ class PartialLikelihoodFit(Estimates):
             A column per coefficient, ``time`` and ``event``, and where the fit has them ``entry``,
             the stratum ``id`` and ``weight``. Rows keep their labels if each is used just once.
         """
-        return other_programs.design_table(self._fitted_records())[0]
+        return _lifelines_table(self._fitted_records())[0]
 
     def to_lifelines(self) -> "CoxPHFitter":
         """Fit ``lifelines.CoxPHFitter`` to `design_table`, and return it.
@@ -348,7 +355,9 @@ class PartialLikelihoodFit(Estimates):
         for each ranking, so a warning comes first where that adds up.
         """
         self._need_unpenalised("lifelines")
-        return other_programs.lifelines_fit(self._fitted_records())
+        fitted = self._fitted_records()
+        engines.for_lifelines(fitted.records, self._options.method)
+        return engines.plain_lifelines(*_lifelines_table(fitted), self.alpha)
 
     def to_sksurv(self) -> "CoxPHSurvivalAnalysis":
         """Fit scikit-survival's ``CoxPHSurvivalAnalysis``, and return it.
@@ -356,7 +365,8 @@ class PartialLikelihoodFit(Estimates):
         Our coefficients come first in its ``coef_``, then a dummy for each risk set.
         """
         self._need_unpenalised("scikit-survival")
-        return other_programs.sksurv_fit(self._fitted_records())
+        records = engines.for_sksurv(self._fitted_records().records, self._options.method)
+        return engines.fit_sksurv(records)
 
     def export(
         self,
@@ -409,9 +419,17 @@ class PartialLikelihoodFit(Estimates):
         -------
         CrossCheck
         """
+        from ranksurv.crosscheck import judging, peers, reading
+
         self._need_unpenalised("A cross-check", firth_will_do=True)
         fitted = self._fitted_records()
-        return other_programs.crosscheck(fitted, self._alternatives, path, names, model)
+        if path is not None:
+            theirs = reading.read_results(path)
+            return judging.judge(fitted, self._alternatives(), theirs, names or {}, model)
+        if names or model is not None:
+            options = Remedy(names=...), " and ", Remedy(model=...)
+            raise InputError(*options, " are about their results. Give that file too.")
+        return peers.compare_engines(fitted)
 
     @cached_property
     def _null(self) -> Point:
@@ -421,39 +439,19 @@ class PartialLikelihoodFit(Estimates):
         with single_threaded_blas():
             return Likelihood(self._records, self._options.method).at(np.zeros(len(self._names)))
 
-    def print_summary(
-        self, decimals: int = 4, style: Style = "ranksurv", *, columns: Sequence[str] | None = None
-    ) -> None:
-        """Print what was fitted, the estimates, the tests and the notes.
-
-        Parameters
-        ----------
-        decimals : int
-            How many to show.
-        style : {"ranksurv", "sas"}
-            ``"sas"`` has the tables and digits of a PROC PHREG listing.
-        columns : list of str, optional
-            The columns of `summary` to show in the table of coefficients.
-        """
-        self._print(self.document(style), decimals, columns)
-
     def document(self, style: Style = "ranksurv") -> Document:
         """Give what `print_summary` prints in this `style`, as a title, facts, tables and notes."""
         check_choice("style", style, ("ranksurv", "sas"))
         document = self._document()
         if style == "ranksurv":
             return document
+        from ranksurv.display.sas_listing import sas_listing
+
         deviances = -2 * self.null_log_likelihood_, -2 * self.log_likelihood_
         tables = self.global_tests(), self._term_tests(), self.summary
         facts = {key: value for key, value in document.facts.items() if key != "fit"}
-        return sas_listing(
-            facts,
-            deviances,
-            self._sizes()["events"],
-            *tables,
-            document.notes,
-            not self._is_weighted,
-        )
+        n_events, has_criteria = self._sizes()["events"], not self._is_weighted
+        return sas_listing(facts, deviances, n_events, *tables, document.notes, has_criteria)
 
     def _term_tests(self) -> pd.DataFrame:
         """The Type 3 table, with a blank where too few clusters leave a test undefined."""
@@ -498,23 +496,9 @@ class PartialLikelihoodFit(Estimates):
     def _cautions(self) -> list[str]:
         return [UNCLUSTERED] if self._options.se != "model" and not self._not_a_likelihood else []
 
-    @property
-    def _not_a_likelihood(self) -> str:
-        """What, if anything, keeps the maximised function from being a likelihood."""
-        if self._is_weighted:
-            return "sampling weights"
-        return "a ridge penalty" if self._options.ridge else ""
-
-    @property
-    def _deviance(self) -> float:
-        """What AIC and BIC start from. With sampling weights it would follow their scale."""
-        return np.nan if self._is_weighted else -2 * self.log_likelihood_
-
     def _need_likelihood(self, what: str) -> None:
         if self._not_a_likelihood:
-            raise InputError(
-                f"{what} is not valid with {self._not_a_likelihood}. Use ", WALD_TEST, "."
-            )
+            raise InputError(f"{what} is not valid with {self._not_a_likelihood}. Use ", WALD, ".")
 
     def _cure(self, term: str) -> str:
         """Say what to do about a term whose effect changes."""
@@ -545,5 +529,12 @@ class PartialLikelihoodFit(Estimates):
     def _refit(self, **changes: object) -> "PartialLikelihoodFit":
         raise NotImplementedError
 
-    def _comparable(self) -> ComparableFit:
-        raise NotImplementedError
+
+def _lifelines_table(fitted: "FittedRecords") -> tuple[pd.DataFrame, dict[str, str]]:
+    """Lay out the records for lifelines, and give its arguments that name columns."""
+    records = fitted.records.restated(fitted.options.method, "efron") or fitted.records
+    n_cells = len(records.time) * len(records.design.names)
+    check_cells(n_cells, "The design table", "Fit fewer rows or terms.")
+    frame, arguments = engines.lifelines_table(records)
+    labels = fitted.labels.index
+    return frame.set_axis(labels) if labels.is_unique else frame, arguments

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, cast
 
@@ -24,36 +23,34 @@ from ranksurv.core.errors import (
     quote,
 )
 from ranksurv.core.formula import term_label
+from ranksurv.core.formula_checks import baseline_facts
 from ranksurv.core.inference import TestResult, limit_names
-from ranksurv.core.messages import Note, Remedy, joined
-from ranksurv.cox.options import FitOptions
+from ranksurv.core.messages import Note, Remedy
+from ranksurv.cox.options import TIE_NAMES, FitOptions
 from ranksurv.cox.records import Records
-from ranksurv.display import plots
-from ranksurv.models import groups, method
 from ranksurv.models.calls import Call, Columns, holds_together
 from ranksurv.models.estimates import Estimates
 from ranksurv.preferences import effects, prediction, simulation, tables
 from ranksurv.preferences.averages import Averager
 from ranksurv.preferences.model import (
     ChoiceModel,
-    covariates_of,
     encoders_of,
     has_levels,
-    owner_of,
     table_of,
     utilities,
 )
 from ranksurv.preferences.offer import At, Offer, held_equal, preference_notes
-from ranksurv.preferences.places import Places
-from ranksurv.preferences.score_test import GroupTest
 from ranksurv.rankings import translate
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.rankings import Rankings, long_of
 from ranksurv.rankings.sample import EstimationSample, clusters_by
-from ranksurv.report.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ranksurv.preferences.places import Places
+    from ranksurv.preferences.score_test import GroupTest
+    from ranksurv.report.study import Study
 
 
 class PreferenceFit(Estimates):
@@ -104,8 +101,15 @@ class PreferenceFit(Estimates):
     @property
     def covariates_(self) -> pd.Series:
         """What each covariate of the model describes: the ``item``, the ``ranker``, or ``both``."""
-        owners = {name: owner_of(name, self._sample.long) for name in covariates_of(self._model)}
-        return pd.Series(owners, name="describes", dtype=object)
+        return pd.Series(self._model.owners, name="describes", dtype=object)
+
+    def fit_statistics(self) -> pd.Series:
+        """Give the number of rankings and of parameters, the log likelihood, AIC and BIC."""
+        n, p = self.n_rankings_, self._n_parameters
+        statistics = {"rankings": n, "parameters": p, "log likelihood": self.log_likelihood_}
+        statistics["AIC"] = self._deviance + 2 * p
+        statistics["BIC (n = rankings)"] = self._deviance + p * np.log(n)
+        return pd.Series(statistics, name="value")
 
     def preferences(
         self, at: At = None, *, adjusted: bool = False, pooled: bool = False
@@ -235,7 +239,7 @@ class PreferenceFit(Estimates):
             encoders = (coding.encoders[factor] for factor in term)
             if any(e.levels is None and not np.isin(e.values, (0, 1)).all() for e in encoders):
                 units[self._terms.get(term_label(term), [])] = per
-        values = 100 * np.expm1(units[:, None] * self._table().iloc[:, [0, 3, 4]].to_numpy())
+        values = 100 * np.expm1(units[:, None] * self._with_ends.to_numpy())
         values[:, 1:].sort(axis=1)
         return pd.DataFrame(values, self._index, ["percent", *limit_names(self.alpha)])
 
@@ -303,7 +307,7 @@ class PreferenceFit(Estimates):
         changed = effects.Variable.chosen(self._averager, variable, top, item, own, at)
         return effects.effects(changed, values, elasticity)
 
-    def group_test(self, column: Hashable) -> GroupTest:
+    def group_test(self, column: Hashable) -> "GroupTest":
         """Test that groups of rankers rank alike, by a generalised score test.
 
         It keeps its level with sampling weights, clusters, small groups and many items. The
@@ -321,10 +325,9 @@ class PreferenceFit(Estimates):
         TestResult
             Its ``table`` tests each term, such as the item effects or a price, for a difference.
         """
-        units = as_list(self._sample.specification.cluster) or as_list(self._person)
-        return groups.group_test(
-            self._sample, self._options, self._plain_records, column, units or list(self._level)
-        )
+        from ranksurv.models.groups import group_test
+
+        return group_test(self._sample, self._options, self._plain_records, column, self._units)
 
     def with_groups(self, by: Columns) -> Self:
         """Refit so that preferences can differ by the columns `by`, with people as clusters.
@@ -339,7 +342,7 @@ class PreferenceFit(Estimates):
             return self._refitted([])
         with suppress(EstimationError):
             return self._refitted(tests)
-        fit, kept, left_out = self._refitted([]), list[GroupTest](), []
+        fit, kept, left_out = self._refitted([]), list["GroupTest"](), []
         for test in sorted(tests, key=lambda test: test.df):
             try:
                 fit = self._refitted([*kept, test])
@@ -350,14 +353,6 @@ class PreferenceFit(Estimates):
         fit = copy.copy(fit)
         fit.notes_ = [*fit.notes_, note]
         return fit
-
-    def wald_test(self, hypothesis: object = None) -> TestResult:
-        test = super().wald_test(hypothesis)
-        if not isinstance(hypothesis, str):
-            return test
-        return replace(test, note=joined([test.note, self._wald_caution(hypothesis)]))
-
-    wald_test.__doc__ = Estimates.wald_test.__doc__
 
     def predict(
         self, new: Rankings | pd.DataFrame | None = None, *, population: bool = False
@@ -448,9 +443,8 @@ class PreferenceFit(Estimates):
         The ``table`` has the item and place that are furthest off, and the p-value allows for
         having looked at them all.
         """
-        sample = self._sample
-        units = as_list(sample.specification.cluster) or as_list(self._person) or list(self._level)
-        return self._places.test(clusters_by(sample.long, units, np.arange(len(sample.weight))))
+        long = self._sample.long
+        return self._places.test(clusters_by(long, self._units, np.arange(len(long.ids))))
 
     def report(
         self,
@@ -490,8 +484,7 @@ class PreferenceFit(Estimates):
         asked = "".join(f", {k}={v!r}" for k, v in {"by": columns, "at": at}.items() if v)
         fit = self.with_groups([])
         call = f"{self._call}.report({path.name!r}{asked})"
-        study = fit._study(title, examples)._replace(call=call, command=command)
-        write_report(fit, study, columns, at, path, overwrite)
+        write_report(fit, fit._study(title, examples), columns, at, path, overwrite, call, command)
 
     def plot(self, ax: "Axes | None" = None, *, at: At = None) -> "Axes":
         """Draw the log worths at `at` with their limits on `ax`, or on new Axes, and return them.
@@ -502,7 +495,7 @@ class PreferenceFit(Estimates):
             return super().plot(ax)
         with self._offer(at) as offer:
             series, label = tables.for_plot(self._averager, {"": self._averager.log_worths(offer)})
-        return plots.intervals(series, label, self._with_limits("Preferences"), ax)
+        return self._plot_intervals(series, label, "Preferences", ax)
 
     def plot_groups(
         self,
@@ -518,15 +511,19 @@ class PreferenceFit(Estimates):
             raise InputError(reason)
         named = {f"{column} = {value}": worth for value, worth in worths.items()}
         series, label = tables.for_plot(self._averager, named)
-        return plots.intervals(series, label, self._with_limits(f"Preferences by {column}"), ax)
+        return self._plot_intervals(series, label, f"Preferences by {column}", ax)
 
     def plot_pairs(self, ax: "Axes | None" = None, *, at: At = None) -> "Axes":
         """Draw the chance that each item comes before each other at `at`, on `ax` or new Axes."""
+        from ranksurv.display import plots
+
         with self._offer(at) as offer:
             return plots.pair_matrix(tables.before(self._averager, offer), ax)
 
     def plot_ranks(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `rank_distribution` on `ax` or on new Axes, and return them."""
+        from ranksurv.display import plots
+
         table = self.rank_distribution()
         return plots.rank_distribution(table["observed"], table["fitted"], ax)
 
@@ -546,6 +543,8 @@ class PreferenceFit(Estimates):
         and `at` are as in `effects`. A variable such as a price changes for each item alone,
         unless `item` names one. Of many items, the seven with the best chances are drawn.
         """
+        from ranksurv.display import plots
+
         own = item is None and self.covariates_.get(variable, "ranker") != "ranker"
         changed = effects.Variable.chosen(self._averager, variable, top, item, own, at)
         curves = pd.concat(effects.curves(changed, values)).drop(columns="se")
@@ -577,8 +576,16 @@ class PreferenceFit(Estimates):
         return tables.preferences(self._averager, offer), offer.notes
 
     @cached_property
-    def _places(self) -> Places:
+    def _places(self) -> "Places":
+        from ranksurv.preferences.places import Places
+
         return Places(self._model)
+
+    @property
+    def _units(self) -> list[Hashable]:
+        """The columns within which a test takes rankings together."""
+        clusters = as_list(self._sample.specification.cluster)
+        return clusters or as_list(self._person) or list(self._level)
 
     @cached_property
     def _person(self) -> Hashable | None:
@@ -619,7 +626,7 @@ class PreferenceFit(Estimates):
         """Give the records in which groups are compared, and the ranking of each stratum."""
         return sample.records, sample.ranking
 
-    def _refitted(self, tests: list[GroupTest]) -> Self:
+    def _refitted(self, tests: "list[GroupTest]") -> Self:
         changes = self._for_groups(tests)
         if self._person is not None:
             se = "robust" if self._options.se == "model" else self._options.se
@@ -633,23 +640,65 @@ class PreferenceFit(Estimates):
             )
         return cast(Self, refit)
 
-    def _for_groups(self, tests: list[GroupTest]) -> dict[str, object]:
+    def _for_groups(self, tests: "list[GroupTest]") -> dict[str, object]:
         """Give the arguments that must change for preferences to differ by these columns."""
+        from ranksurv.models.groups import with_terms_by_group
+
         formula = fitted = self._sample.specification.formula
         for test in tests:
-            formula = groups.with_terms_by_group(formula, self._sample, test, self.alpha)
+            formula = with_terms_by_group(formula, self._sample, test, self.alpha)
         return {} if formula == fitted else {"formula": formula}
 
-    def _study(self, title: str | None = None, examples: int = 0) -> Study:
-        study = method.study(self._model, self._options, self._in_words(), title, examples)
-        return study._replace(unit=self._unit, remarks=[*self._remarks(), *study.remarks])
+    def _study(self, title: str | None = None, examples: int = 0) -> "Study":
+        from ranksurv.report.study import Study
+
+        words = self._in_words(), self._unit, self._remarks()
+        return Study(self._model, self._options, *words, title, examples)
 
     def _remarks(self) -> list[str]:
         """Say in plain words what only this model finds, or refuse a fit that has no findings."""
         return []
 
     def _wald_caution(self, term: str) -> str:
-        return groups.wald_caution(self._sample, term, self._options.se != "model", self._person)
+        if self._options.se == "model" and self._person is None:
+            return ""
+        from ranksurv.models.groups import wald_caution
+
+        return wald_caution(self._sample, term, self._person)
+
+    def _compared(self) -> tuple[Records, EstimationSample | None]:
+        """Give the records on which fits are compared, and the rankings if those are their own."""
+        return self._sample.unmerged.records, self._sample.unmerged
+
+    def _sample_facts(self) -> dict[str, str]:
+        sample, specification = self._sample, self._sample.specification
+        facts = {
+            "formula": specification.formula,
+            "reference": None if sample.long.item is None else sample.reference_item,
+            "offset": specification.offset,
+            "weights": specification.weights,
+        }
+        named = {name: str(value) for name, value in facts.items() if value is not None}
+        facts_of_data = baseline_facts(sample.coding) | translate.facts(sample.long)
+        return named | facts_of_data | {"ties": TIE_NAMES[self.ties_]}
+
+    def _error_units(self) -> str:
+        """Say what the errors take as independent."""
+        if columns := as_list(self._sample.specification.cluster):
+            return f"; {self._sample.clusters.n:,} clusters by {listing(columns)}"
+        if self._options.se == "model":
+            return ""
+        level = ", ".join(map(str, self._level))
+        return f"; the units are those of {level}" if level else "; rankings are the units"
+
+    def _error_facts(self) -> dict[str, str]:
+        return {} if self._options.se == "model" else {"errors": "robust" + self._error_units()}
+
+    def _likelihood_facts(self) -> dict[str, str]:
+        aic, bic = self.fit_statistics()[["AIC", "BIC (n = rankings)"]]
+        value = f"{self.log_likelihood_:.4f}, with {self._n_parameters} parameters"
+        criteria = f"AIC {aic:.3f}; BIC {bic:.3f} (n = rankings)"
+        return {"log likelihood": value} | ({} if self._is_weighted else {"fit": criteria})
 
     def _preference_tables(self) -> tuple[dict[str, pd.DataFrame], list[str]]:
         """The table that summaries show, by its caption, and notes on it and on the tests."""

@@ -22,7 +22,7 @@ from ranksurv.preferences.model import (
     has_levels,
     table_of,
 )
-from ranksurv.preferences.offer import At, Offer, owners
+from ranksurv.preferences.offer import At, Offer
 from ranksurv.preferences.race import Question, among_the_first
 
 STEP = 1e-4  # of a variable's standard deviation, for its slope
@@ -91,7 +91,7 @@ class Variable:
         offer = Offer(model, at, own=True)
         if own and item is not None:
             raise InputError("Pass item= for one item, or own=True for each in turn, not both.")
-        if (own or item is not None) and owners(model)[name] == "ranker":
+        if (own or item is not None) and model.owners[name] == "ranker":
             raise InputError(
                 f"{quote(name)} describes the ranker, so it cannot change for one item alone."
             )

@@ -50,6 +50,10 @@ class ChoiceModel(Protocol):
         """Every formula that `features` and `traits` read."""
 
     @property
+    def owners(self) -> dict[Hashable, Owner]:
+        """What each covariate describes."""
+
+    @property
     def is_staged(self) -> bool:
         """Whether utilities change with the place being filled."""
 

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from ranksurv.core.factors import FormulaFactor
 from ranksurv.core.memory import check_cells
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.core.parallel import progress
-from ranksurv.preferences.model import ChoiceModel, Owner, covariates_of, encoders_of, owner_of
+from ranksurv.preferences.model import ChoiceModel, covariates_of, encoders_of
 
 At = Mapping[Hashable, object] | None
 CHUNK_PAIRS = 500_000  # pairs of items, times types: what the cache holds
@@ -25,8 +24,6 @@ FEWEST_IN_A_CHUNK = 20  # where sets are large, coding them one by one would cos
 MOST_IN_A_CHUNK = 4_000_000
 MOST_PAIRS = 400_000_000
 FEWEST_RANKERS = 20
-
-_known_owners: WeakKeyDictionary[ChoiceModel, dict[Hashable, Owner]] = WeakKeyDictionary()
 
 
 class Sets(NamedTuple):
@@ -68,7 +65,7 @@ class Offer:
         self._by_ranker: dict[Hashable, pd.Series] = {}
         self._by_both: dict[Hashable, pd.Series] = {}
         for name in [name for name in names if name not in self._by_item]:
-            column, owner = as_covariate(long.column(name)), owners(model)[name]
+            column, owner = as_covariate(long.column(name)), model.owners[name]
             if owner == "item":
                 self._by_item[name] = column.iloc[first_rows(long.items.codes.astype(int))]
             elif owner == "ranker":
@@ -201,13 +198,6 @@ class Offer:
         return mean @ self._at_place(self._table(long.group, item, rows), 1, factors)
 
 
-def owners(model: ChoiceModel) -> dict[Hashable, Owner]:
-    """Say what each covariate describes. It is kept, since every offer asks."""
-    if model not in _known_owners:
-        _known_owners[model] = {k: owner_of(k, model.sample.long) for k in covariates_of(model)}
-    return _known_owners[model]
-
-
 def in_chunks(sizes: Array, cost: float) -> Iterator[tuple[int, Array]]:
     """Share sets among chunks of one size each; yield that size, and the sets' positions."""
     for size in np.flatnonzero(np.bincount(sizes)):
@@ -221,7 +211,7 @@ def held_equal(model: ChoiceModel) -> dict[Hashable, object]:
     """Give all items one value of each covariate in which they differ: its mean, or commonest."""
     long, values = model.sample.long, {}
     weight = model.sample.weight[long.group]
-    for name, owner in owners(model).items():
+    for name, owner in model.owners.items():
         if owner == "ranker":
             continue
         column = as_covariate(long.column(name))
@@ -238,7 +228,8 @@ def preference_notes(model: ChoiceModel) -> list[str]:
     long, notes = model.sample.long, list[str]()
     if long.item is None:
         return []
-    if long.sizes.min() < len(long.items.categories) and (filled := _of_both(model)):
+    if long.sizes.min() < len(long.items.categories) and "both" in model.owners.values():
+        filled = [name for name, owner in model.owners.items() if owner == "both"]
         notes.append(
             Note(
                 "Preferences offer each ranker every item. Cells that were not offered are filled "
@@ -253,10 +244,6 @@ def preference_notes(model: ChoiceModel) -> list[str]:
             "p_before, which are left blank."
         )
     return notes
-
-
-def _of_both(model: ChoiceModel) -> list[Hashable]:
-    return [name for name, owner in owners(model).items() if owner == "both"]
 
 
 def per_item(items: pd.Index, name: Hashable, value: object) -> pd.Series:

@@ -7,8 +7,16 @@ import pandas as pd
 
 import ranksurv as rs
 from ranksurv.preferences.score_test import holm
-from ranksurv.report.study import Finding, Study
+from ranksurv.report.study import Study
 from ranksurv.report.wording import in_words, p_value, percent
+
+
+class Finding(NamedTuple):
+    """`claim` is what the sentence asserts of its `subject`; it is false or None if nothing."""
+
+    text: str
+    subject: Hashable = None
+    claim: object = None
 
 
 class Check(NamedTuple):

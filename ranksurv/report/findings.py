@@ -23,8 +23,8 @@ from ranksurv.core.errors import InputError, RanksurvError, plural
 from ranksurv.core.inference import limit_names
 from ranksurv.display.labels import lifted
 from ranksurv.preferences.score_test import GroupTest, holm
-from ranksurv.report.checks import Check, checks_of
-from ranksurv.report.study import Finding, Study
+from ranksurv.report.checks import Check, Finding, checks_of
+from ranksurv.report.study import Study
 from ranksurv.report.wording import MOST_NAMED, in_words, p_value, percent, points, ratio, series
 
 RARELY, FEW = 0.5, 10  # shown half as often as the median item, or to fewer rankers than this

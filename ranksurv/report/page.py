@@ -35,6 +35,8 @@ def write_report(
     at: Mapping[Hashable, object] | None,
     path: Path,
     overwrite: bool,
+    call: str,
+    command: str,
 ) -> None:
     """Fill the template. Whatever warns on the way becomes a note on the page."""
     environment = Environment(
@@ -54,9 +56,10 @@ def write_report(
             study=study,
             summary=summary,
             page=Exhibits(found),
-            notes=dict.fromkeys(map(for_command_line, notes) if study.command else notes),
+            notes=dict.fromkeys(map(for_command_line, notes) if command else notes),
             n_rankings=plural(fit.n_rankings_, study.unit),
             at=series([_fixed(name, value) for name, value in found.at.items()]),
+            made_with=command or call,
             version=rs.__version__,
             table=_table,
             facts=lambda facts: Markup(html_facts(facts)),

@@ -7,7 +7,7 @@ from typing import get_args
 from ranksurv.core.choices import BestWorstModel, ErrorKind, Missing, Ties
 from ranksurv.core.errors import InputError, check_choice
 from ranksurv.models.best_worst.result import BestWorstFit
-from ranksurv.models.best_worst.translation import choices_of, solve_choices
+from ranksurv.models.best_worst.translation import solve_choices
 from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.rankings.rankings import Rankings, long_of
 from ranksurv.rankings.sample import estimation_sample
@@ -66,5 +66,4 @@ def fit_best_worst(
     sample = estimation_sample(long, replace(specification, ties="exact"))
     if sample.stage is not None:
         raise InputError("Best-worst models have no stage terms. Remove stage from the formula.")
-    choices = choices_of(sample, model)
-    return BestWorstFit(sample, model, choices, options, solve_choices(sample, choices, options))
+    return BestWorstFit(sample, options, *solve_choices(sample, model, options))

@@ -17,8 +17,6 @@ from ranksurv.crosscheck.fitted_records import FittedRecords
 from ranksurv.display.document import Document
 from ranksurv.models.best_worst.model import BestWorst
 from ranksurv.models.best_worst.translation import Choices, choices_of, clusters_of, solve_choices
-from ranksurv.models.comparisons import ComparableFit
-from ranksurv.models.facts import error_units, sample_facts
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
 from ranksurv.models.preference_fit import PreferenceFit
 from ranksurv.rankings.sample import EstimationSample, estimation_sample
@@ -40,7 +38,7 @@ NOT_INDEPENDENT = Note(
 )
 
 
-class BestWorstFit(PreferenceFit, PartialLikelihoodFit):
+class BestWorstFit(PartialLikelihoodFit, PreferenceFit):
     """A fitted best-worst model. A positive coefficient means more often best, less often worst.
 
     Attributes
@@ -52,13 +50,9 @@ class BestWorstFit(PreferenceFit, PartialLikelihoodFit):
     _title = "Best-worst model"
 
     def __init__(
-        self,
-        sample: EstimationSample,
-        model: str,
-        choices: Choices,
-        options: FitOptions,
-        solution: Solution,
+        self, sample: EstimationSample, options: FitOptions, choices: Choices, solution: Solution
     ) -> None:
+        model = choices.model
         notes = [*sample.notes, *choices.notes]
         if sample.long.item is not None:
             notes.append(SHARES)
@@ -66,10 +60,8 @@ class BestWorstFit(PreferenceFit, PartialLikelihoodFit):
             notes.append(NOT_INDEPENDENT)
         self._is_weighted = sample.specification.weights is not None
         super().__init__(choices.records, options, solution, notes)
-        self._hold(
-            BestWorst(sample, solution.coefficients, solution.variance, options.method, model),
-            options,
-        )
+        estimates = solution.coefficients, solution.variance
+        self._hold(BestWorst(sample, *estimates, options.method, model), options)
         self.model_, self._task = model, choices.task
 
     @cached_property
@@ -100,49 +92,31 @@ class BestWorstFit(PreferenceFit, PartialLikelihoodFit):
     def _document(self) -> Document:
         preferences, notes = self._preference_tables()
         tables = {"Coefficients": self._short_table(), **preferences, **self._test_tables()}
-        facts = {"model": MODEL_NAMES[self.model_], **sample_facts(self._sample)}
-        facts |= self._method_facts(error_units(self._sample, self._options.se))
+        facts = {"model": MODEL_NAMES[self.model_], **self._sample_facts()}
+        facts |= self._method_facts(self._error_units())
         facts["rankings"] = f"{self.n_rankings_:,} tasks"
         del facts["engine"]
         return Document(self._title, facts, tables, [*self.notes_, *notes, *self._cautions])
 
     def _refit(self, **changes: object) -> "BestWorstFit":
         specification = with_changes(self._sample.specification, changes | {"ties": "exact"})
-        sample, options = (
-            estimation_sample(self._sample.given, specification),
-            with_changes(self._options, changes),
-        )
-        choices = choices_of(sample, model := str(changes.get("model", self.model_)))
-        return BestWorstFit(
-            sample, model, choices, options, solve_choices(sample, choices, options)
-        )
+        sample = estimation_sample(self._sample.given, specification)
+        options, model = with_changes(self._options, changes), changes.get("model", self.model_)
+        return BestWorstFit(sample, options, *solve_choices(sample, str(model), options))
 
     def _alternatives(self) -> Alternatives:
         specification = self._sample.specification
         return Alternatives(
             call=f"rs.fit_best_worst(rankings, {specification.formula!r}",
             arguments=arguments_of(specification, self._options) | {"model": self.model_},
-            levels={
-                name: levels
-                for name, levels in self._sample.coding.levels.items()
-                if name == "item"
-            },
+            levels={k: v for k, v in self._sample.coding.levels.items() if k == "item"},
             readings=[[Cause(f"the {name} model", {"model": name}) for name in MODEL_NAMES]],
             refit=lambda changes: self._refit(**changes)._fitted_records(),
             has_stopping_rules=False,
         )
 
-    def _comparable(self) -> ComparableFit:
-        options, records = self._options, choices_of(self._sample.unmerged, self.model_).records
-        return ComparableFit(
-            records,
-            options.method,
-            len(self._names),
-            None,
-            self._not_a_likelihood,
-            options.se != "model",
-            firth=options.firth,
-        )
+    def _compared(self) -> tuple[Records, None]:
+        return choices_of(self._sample.unmerged, self.model_).records, None
 
     def _fitted_records(self) -> FittedRecords:
         sample = self._sample.unmerged

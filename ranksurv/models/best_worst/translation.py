@@ -27,6 +27,7 @@ class Choices(NamedTuple):
     A record is the row `plus` of the long table less the row `minus`; -1 stands for neither.
     """
 
+    model: str
     records: Records
     task: Array
     plus: Array
@@ -62,7 +63,7 @@ def choices_of(sample: EstimationSample, model: str) -> Choices:
     records = Records(
         stratum, np.where(event, 1.0, 2.0), event, design, sample.weight[task], offset
     )
-    return Choices(records, task, plus, minus, _notes(long, has_best & has_worst, picks))
+    return Choices(model, records, task, plus, minus, _notes(long, has_best & has_worst, picks))
 
 
 def picks_of(long: LongTable) -> Picks:
@@ -139,7 +140,10 @@ def clusters_of(sample: EstimationSample, choices: Choices) -> Clusters:
     return sample.clusters._replace(code=sample.clusters.code[choices.task])
 
 
-def solve_choices(sample: EstimationSample, choices: Choices, options: FitOptions) -> Solution:
+def solve_choices(
+    sample: EstimationSample, model: str, options: FitOptions
+) -> tuple[Choices, Solution]:
+    choices = choices_of(sample, model)
     if options.ties == "none" and choices.records.groups.size.max() > 1:
         raise InputError(
             Remedy(ties="none"),
@@ -147,4 +151,4 @@ def solve_choices(sample: EstimationSample, choices: Choices, options: FitOption
             Remedy(ties="exact"),
             ".",
         )
-    return solve(sample, options, (choices.records, clusters_of(sample, choices)))
+    return choices, solve(sample, options, (choices.records, clusters_of(sample, choices)))

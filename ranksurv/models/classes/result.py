@@ -14,14 +14,11 @@ from ranksurv.core.errors import EstimationError, InputError, check_whole, listi
 from ranksurv.core.formula import variables
 from ranksurv.core.inference import TestResult
 from ranksurv.core.messages import Note, Remedy
-from ranksurv.cox.options import TIE_NAMES, FitOptions
-from ranksurv.display import plots
+from ranksurv.cox.options import FitOptions
 from ranksurv.display.document import Document
 from ranksurv.models.classes.mixture import Classes, Mixture
 from ranksurv.models.classes.model import ClassModel
 from ranksurv.models.classes.search import BestMaximum
-from ranksurv.models.comparisons import ComparableFit
-from ranksurv.models.facts import error_facts, likelihood_facts, ranking_statistics, sample_facts
 from ranksurv.models.groups import as_factor
 from ranksurv.models.preference_fit import PreferenceFit
 from ranksurv.preferences import prediction, tables
@@ -77,7 +74,7 @@ class LatentClassFit(PreferenceFit):
         self._layout, self._level = layout, layout.people.columns
         self._pooled = Classes(sample, *estimates, layout.ties, layout)
         self._hold(self._pooled, options)
-        self._origins = {}
+        self._origins, self._latent = {}, layout
         self._is_unfixed, self._with_layout = is_unfixed, refit
         self._posterior = mixture.posterior(top.coefficients)[1]
         self.n_starts_, self.n_best_ = best.n_starts, best.n_reached
@@ -127,12 +124,11 @@ class LatentClassFit(PreferenceFit):
 
     def fit_statistics(self) -> pd.Series:
         """Give the sizes, the log likelihood, AIC and BIC; with a level, also BIC over people."""
-        counted = self._layout.n_parameters, self.log_likelihood_, self._is_weighted
-        statistics = ranking_statistics(self.n_rankings_, *counted)
-        if not self._layout.people.columns:
-            return statistics
-        by_people = ranking_statistics(len(self._posterior), *counted, "people")
-        return pd.concat([statistics, by_people.iloc[[0, -1]]])
+        statistics, n = super().fit_statistics(), len(self._posterior)
+        if self._level:
+            statistics["people"] = n
+            statistics["BIC (n = people)"] = self._deviance + self._n_parameters * np.log(n)
+        return statistics
 
     def compare_classes(self, most: int = 5) -> pd.DataFrame:
         """Refit with 1 to `most` classes, and tabulate the fits. The lowest BIC is the best.
@@ -175,12 +171,12 @@ class LatentClassFit(PreferenceFit):
                 worths = {k: v.log_worths(offer) for k, v in zip(names, self._by_class.values())}
             series, label = tables.for_plot(self._averager, worths)
         else:
-            parts = (self._table().iloc[position, [0, 3, 4]] for position in self._layout.position)
+            parts = (self._with_ends.iloc[position] for position in self._layout.position)
             series = {
                 name: table.set_axis(sample.records.design.names)
                 for name, table in zip(names, parts)
             }
-        return plots.intervals(series, label, self._with_limits("Preferences by class"), ax)
+        return self._plot_intervals(series, label, "Preferences by class", ax)
 
     @property
     def _classes(self) -> pd.Index:
@@ -201,11 +197,7 @@ class LatentClassFit(PreferenceFit):
         return []
 
     def _first_choice(self, long: LongTable, is_fitted: bool, population: bool) -> Array:
-        model, table, columns = (
-            self._model,
-            table_of(self._model, long),
-            self._layout.people.columns,
-        )
+        model, table, columns = self._model, table_of(self._model, long), list(self._level)
         shares = self._averager.types.shares(model.traits(table.iloc[long.first]))
         if not population and (is_fitted or (columns and set(columns) <= set(long.table))):
             known = self.membership()
@@ -290,42 +282,21 @@ class LatentClassFit(PreferenceFit):
         return notes
 
     def _document(self) -> Document:
-        model, sample = self._layout, self._layout.sample
-        facts = sample_facts(sample) | {"ties": TIE_NAMES[self.ties_]}
-        if model.people.columns:
-            facts["people"] = f"{len(self._posterior):,}, by {listing(model.people.columns)}"
-        facts |= error_facts(sample, self._options.se, self._level)
+        facts, notes = self._sample_facts(), list(self.notes_)
+        if self._level:
+            facts["people"] = f"{len(self._posterior):,}, by {listing(self._level)}"
+        facts |= self._error_facts()
         facts["starts"] = f"{self.n_best_:,} of {self.n_starts_:,} reached this maximum"
         shown = {"Classes": self.shares_.to_frame(), "Coefficients": self._short_table()}
-        notes = list(self.notes_)
-        if "item" in sample.variables:
+        if "item" in self._sample.variables:
             try:
                 offer = Offer(self._model)
                 first = {
                     f"class {c}": tables.preferences(each, offer)["p_first"]
                     for c, each in self._by_class.items()
                 }
-                shown["Chance of first place"], notes = (
-                    pd.DataFrame(first).sort_values("class 1", ascending=False),
-                    notes + offer.notes,
-                )
+                by_first = pd.DataFrame(first).sort_values("class 1", ascending=False)
+                shown["Chance of first place"], notes = by_first, notes + offer.notes
             except InputError as error:
                 notes.append("Preferences are not shown. " + error.message)
-        return Document(
-            self._title,
-            facts | likelihood_facts(self.fit_statistics()),
-            shown,
-            notes,
-        )
-
-    def _comparable(self) -> ComparableFit:
-        model, sample = self._layout, self._layout.sample.unmerged
-        return ComparableFit(
-            sample.records,
-            model.ties,
-            model.n_parameters,
-            sample,
-            "sampling weights" if self._is_weighted else "",
-            self._options.se != "model",
-            model,
-        )
+        return Document(self._title, facts | self._likelihood_facts(), shown, notes)

@@ -1,8 +1,8 @@
 """The rank-ordered logit as a `ChoiceModel`. The other models change what they must of it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,15 @@ from ranksurv.core.factors import FormulaFactor
 from ranksurv.core.formula import Coding
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.preferences import simulation
-from ranksurv.preferences.model import Drawer, Types, table_of, utilities
+from ranksurv.preferences.model import (
+    Drawer,
+    Owner,
+    Types,
+    covariates_of,
+    owner_of,
+    table_of,
+    utilities,
+)
 from ranksurv.preferences.prediction import summed_orders
 from ranksurv.preferences.race import FIRST, Question
 from ranksurv.rankings.long import LongTable
@@ -38,6 +46,10 @@ class Logit:
     @property
     def codings(self) -> list[Coding]:
         return [self.sample.coding]
+
+    @cached_property
+    def owners(self) -> dict[Hashable, Owner]:
+        return {name: owner_of(name, self.sample.long) for name in covariates_of(self)}
 
     @property
     def is_staged(self) -> bool:

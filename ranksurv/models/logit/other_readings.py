@@ -10,6 +10,14 @@ RECODINGS = {
     "unranked-first": "unranked items not censored, but coded 0 and so first",
     "unranked-dropped": "unranked items not censored, but dropped as missing",
 }
+MISSING = [
+    Cause("only the row, not the ranking, dropped for a missing covariate", {"missing": "row"}),
+    Cause("the whole ranking dropped for a missing covariate", {"missing": "ranking"}),
+]
+ALL_TIED = [
+    Cause("rankings with all items tied, which we set aside, left in", {"all_tied": "keep"}),
+    Cause("rankings with all items tied set aside", {"all_tied": "drop"}),
+]
 
 
 def other_readings(sample: EstimationSample) -> list[list[Cause]]:
@@ -22,23 +30,7 @@ def other_readings(sample: EstimationSample) -> list[list[Cause]]:
     covariates = [name for name in sample.variables if name not in ("item", "stage")]
     has_missing = any(given.column(name).hasnans for name in covariates)
     if has_missing:
-        choices.append(
-            [
-                Cause(
-                    "only the row, not the ranking, dropped for a missing covariate",
-                    {"missing": "row"},
-                ),
-                Cause("the whole ranking dropped for a missing covariate", {"missing": "ranking"}),
-            ]
-        )
+        choices.append(MISSING)
     if has_missing or not (given.informative.all() and given.ranked.all()):
-        choices.append(
-            [
-                Cause(
-                    "rankings with all items tied, which we set aside, left in",
-                    {"all_tied": "keep"},
-                ),
-                Cause("rankings with all items tied set aside", {"all_tied": "drop"}),
-            ]
-        )
+        choices.append(ALL_TIED)
     return choices

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,17 +13,8 @@ from ranksurv.core.inference import TestResult
 from ranksurv.core.options import with_changes
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.options import FitOptions
-from ranksurv.crosscheck.causes import Alternatives, arguments_of
-from ranksurv.crosscheck.fitted_records import FittedRecords
-from ranksurv.display import plots
 from ranksurv.display.document import Document
-from ranksurv.models.comparisons import ComparableFit
-from ranksurv.models.facts import error_units, sample_facts
-from ranksurv.models.logit import stability
-from ranksurv.models.logit.explain import Explanation, explain_ranking
-from ranksurv.models.logit.influence import influence_table
 from ranksurv.models.logit.model import Logit
-from ranksurv.models.logit.other_readings import other_readings
 from ranksurv.models.logit.solving import solve
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
 from ranksurv.models.preference_fit import PreferenceFit
@@ -37,8 +27,13 @@ from ranksurv.rankings.sample import EstimationSample, estimation_sample
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from ranksurv.crosscheck.causes import Alternatives
+    from ranksurv.crosscheck.fitted_records import FittedRecords
+    from ranksurv.models.logit.explain import Explanation
+    from ranksurv.models.logit.stability import EarlyAndLate
 
-class RankingFit(PreferenceFit, PartialLikelihoodFit):
+
+class RankingFit(PartialLikelihoodFit, PreferenceFit):
     """A fitted rank-ordered logit."""
 
     _title = "Rank-ordered logit"
@@ -52,6 +47,7 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
         self._is_weighted = sample.specification.weights is not None
         super().__init__(sample.records, options, solution, sample.notes)
         self._hold(Logit(sample, solution.coefficients, solution.variance, options.method), options)
+        self._splits: dict[float, EarlyAndLate] = {}  # kept, to be both tested and plotted
 
     def fit_statistics(self) -> pd.Series:
         """Give sample and group sizes, log likelihoods, AIC, BIC and pseudo R-squared.
@@ -80,6 +76,8 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
         TestResult
             The `table` of the Wald test has the early and the late coefficients.
         """
+        from ranksurv.models.logit import stability
+
         if score:
             return stability.score_test(self._sample, self._options, self._solution, at)
         return stability.stability_test(self._names, self._early_and_late(at))
@@ -99,9 +97,7 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
         with self._offer(None) as offer:
             worths = {name: half.log_worths(offer) for name, half in halves.items()}
         series, label = tables.for_plot(halves["early"], worths)
-        return plots.intervals(
-            series, label, self._with_limits(f"Before and from stage {split.at:g}"), ax
-        )
+        return self._plot_intervals(series, label, f"Before and from stage {split.at:g}", ax)
 
     def influence(self) -> pd.DataFrame:
         """Show how surprising each ranking is, and how far it moves the estimates.
@@ -115,10 +111,14 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
             standard errors the estimates would move without one such ranking, in the direction
             that moves most.
         """
+        from ranksurv.models.logit.influence import influence_table
+
         return influence_table(self._unmerged_model(), self._solution, self._options.method)
 
-    def explain(self, id: Hashable) -> Explanation:
+    def explain(self, id: Hashable) -> "Explanation":
         """Work through the likelihood of the ranking with this `id`. Print the result."""
+        from ranksurv.models.logit.explain import explain_ranking
+
         sample, position = self._sample.unmerged, locate("ranking", id, self._sample.given.ids)
         assert sample.used is not None
         if not sample.used[position]:
@@ -129,15 +129,14 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
         ranking = int(sample.used[:position].sum())
         return explain_ranking(sample, self._coefficients, self._options.method, ranking)
 
-    def _early_and_late(self, at: float | None) -> stability.EarlyAndLate:
-        if at is None:
-            return self._split_in_the_middle
-        return stability.fit_early_and_late(self._sample, self._options, self._coefficients, at)
+    def _early_and_late(self, at: float | None) -> "EarlyAndLate":
+        from ranksurv.models.logit import stability
 
-    @cached_property
-    def _split_in_the_middle(self) -> stability.EarlyAndLate:
-        """Kept, because a report both tests and plots it."""
-        return stability.fit_early_and_late(self._sample, self._options, self._coefficients, None)
+        at = stability.first_late_stage(self._sample, at)
+        if at not in self._splits:
+            fitted = self._sample, self._options, self._coefficients
+            self._splits[at] = stability.fit_early_and_late(*fitted, at)
+        return self._splits[at]
 
     def _in_words(self) -> str:
         return "a rank-ordered logit (Plackett-Luce) model (Allison and Christakis 1994)"
@@ -150,9 +149,7 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
     def _document(self) -> Document:
         preferences, notes = self._preference_tables()
         shown = {"Coefficients": self._short_table(), **preferences, **self._test_tables()}
-        facts = sample_facts(self._sample) | self._method_facts(
-            error_units(self._sample, self._options.se)
-        )
+        facts = self._sample_facts() | self._method_facts(self._error_units())
         return Document(self._title, facts, shown, [*self.notes_, *notes, *self._cautions])
 
     def _refit(self, **changes: object) -> "RankingFit":
@@ -162,7 +159,10 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
         options = with_changes(self._options.for_refit(), changes)
         return RankingFit(sample, options, solve(sample, options))
 
-    def _alternatives(self) -> Alternatives:
+    def _alternatives(self) -> "Alternatives":
+        from ranksurv.crosscheck.causes import Alternatives, arguments_of
+        from ranksurv.models.logit.other_readings import other_readings
+
         sample = self._sample
         return Alternatives(
             call="rs.fit(rankings, " + repr(sample.specification.formula),
@@ -170,22 +170,6 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
             levels=sample.coding.levels,
             readings=other_readings(sample),
             refit=lambda changes: self._refit(**changes)._fitted_records(),
-        )
-
-    def _comparable(self) -> ComparableFit:
-        sample, method, robust = (
-            self._sample.unmerged,
-            self._options.method,
-            self._options.se != "model",
-        )
-        return ComparableFit(
-            sample.records,
-            method,
-            len(self._names),
-            sample,
-            self._not_a_likelihood,
-            robust,
-            firth=self._options.firth,
         )
 
     def _user_rows(self) -> UserRows:
@@ -200,7 +184,9 @@ class RankingFit(PreferenceFit, PartialLikelihoodFit):
             is_staged=sample.stage is not None,
         )
 
-    def _fitted_records(self) -> FittedRecords:
+    def _fitted_records(self) -> "FittedRecords":
+        from ranksurv.crosscheck.fitted_records import FittedRecords
+
         sample = self._sample.unmerged
         long = sample.long
         labels = {"id": long.ids.to_flat_index()[long.group[sample.source]]}

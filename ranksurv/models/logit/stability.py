@@ -19,6 +19,7 @@ from ranksurv.cox.options import FitOptions
 from ranksurv.cox.penalties import penalty_for
 from ranksurv.cox.records import Records
 from ranksurv.cox.variance import Clusters, sandwich
+from ranksurv.models.assumptions import STAGED_ALREADY
 from ranksurv.models.logit.solving import ridge_shape
 from ranksurv.preferences.score_test import ScoreTest
 from ranksurv.rankings.sample import EstimationSample
@@ -39,10 +40,9 @@ class EarlyAndLate(NamedTuple):
 
 
 def fit_early_and_late(
-    sample: EstimationSample, options: FitOptions, pooled: Array, at: float | None
+    sample: EstimationSample, options: FitOptions, pooled: Array, at: float
 ) -> EarlyAndLate:
     """Refit with separate coefficients from stage `at` on; `pooled` are those of the fit."""
-    at = _first_late_stage(sample, at)
     split, clusters, is_late = _split(sample, at)
     split = replace(split, design=_doubled(split.design, is_late[split.stratum]))
     both = penalty_for(options, lambda: np.kron(np.eye(2), ridge_shape(sample)), sample.mean_weight)
@@ -78,7 +78,7 @@ def score_test(
     sample: EstimationSample, options: FitOptions, pooled: Solution, at: float | None
 ) -> TestResult:
     """Ask the same of the pooled fit alone."""
-    at = _first_late_stage(sample, at)
+    at = first_late_stage(sample, at)
     split, clusters, is_late = _split(sample, at)
     every = {"all": list(range(len(pooled.coefficients)))}
     test = ScoreTest(split, options.method, pooled, clusters, every)
@@ -86,13 +86,10 @@ def score_test(
     return replace(test.against(is_late[None].astype(float), name), table=None)
 
 
-def _first_late_stage(sample: EstimationSample, at: float | None) -> float:
+def first_late_stage(sample: EstimationSample, at: float | None) -> float:
+    """Check the stage that was asked for, or choose the middle one."""
     if sample.stage is not None:
-        raise InputError(
-            "This formula has stage terms already. Test them with ",
-            Remedy("wald_test()", test=...),
-            ".",
-        )
+        raise InputError(STAGED_ALREADY)
     stages = sample.long.places.middle[sample.long.decisive]
     if at is None:
         at = float(min((stages.max() + 2) // 2 + 0.5, (stages.min() + stages.max()) / 2 + 0.5))

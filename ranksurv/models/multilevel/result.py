@@ -10,12 +10,9 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, check_choice, check_whole, quote, unknown
 from ranksurv.core.inference import critical_value
 from ranksurv.core.messages import Remedy
-from ranksurv.cox.options import TIE_NAMES
 from ranksurv.display import plots
 from ranksurv.display.document import Document
 from ranksurv.models.calls import Columns
-from ranksurv.models.comparisons import ComparableFit
-from ranksurv.models.facts import error_facts, likelihood_facts, ranking_statistics, sample_facts
 from ranksurv.models.multilevel.covariance import (
     KINDS,
     Structure,
@@ -55,15 +52,15 @@ class MultilevelFit(PreferenceFit):
         sample, options = model.sample, model.options
         self._setup, self._top, self._levels = model, top, model.marginal.levels
         names, terms = mean_names(sample, self._levels), sample.records.design.terms
-        estimates = top.vector[: len(names)], top.variance[: len(names), : len(names)]
-        notes = [*model.notes, *top.notes]
+        estimates, notes = (top.vector, top.variance), [*model.notes, *top.notes]
         super().__init__(names, terms, *estimates, options.alpha, top.log_likelihood, notes)
         self._level = [] if self._levels[-1].is_ranking else self._levels[-1].columns
         self._effects = RandomEffects(
-            sample, top.vector, top.variance, options.method, self._levels, top, options.seed
+            sample, *estimates, options.method, self._levels, top, options.seed
         )
         self._hold(self._effects, options)
         self._parameters = self._effects.unpacked
+        self._latent = Structure(self._levels, list(terms), sample.long)
 
     def random_covariance(
         self,
@@ -195,12 +192,6 @@ class MultilevelFit(PreferenceFit):
         table = pd.DataFrame({"fit": self._headline(), "refit": finer._headline()})
         return table.assign(change=table["refit"] - table["fit"])
 
-    def fit_statistics(self) -> pd.Series:
-        """Give the number of rankings and of parameters, the log likelihood, AIC and BIC."""
-        return ranking_statistics(
-            self.n_rankings_, len(self._top.vector), self.log_likelihood_, self._is_weighted
-        )
-
     def plot_random(self, level: Columns, ax: "Axes | None" = None) -> "Axes":
         """Draw the predicted effects of `level` on `ax` or on new Axes, sorted by the first."""
         z, name = critical_value(self.alpha), self._levels[self._find(level)].name
@@ -283,9 +274,7 @@ class MultilevelFit(PreferenceFit):
         return pd.Series({**self.params_, **random, "log likelihood": self.log_likelihood_})
 
     def _document(self) -> Document:
-        sample, statistics = self._sample, self.fit_statistics()
-        facts = sample_facts(sample) | {"ties": TIE_NAMES[self.ties_]}
-        facts |= error_facts(sample, self._options.se, self._level)
+        facts = self._sample_facts() | self._error_facts()
         preferences, notes = self._preference_tables()
         tables = {"Fixed effects": self._short_table(), **preferences}
         for k, (level, rule) in enumerate(zip(self._levels, self._top.rules)):
@@ -296,17 +285,4 @@ class MultilevelFit(PreferenceFit):
                     errors = self.loadings(level.columns, "se").rename(columns="se({})".format)
                     tables[f"Loadings: {level.name}"] = self.loadings(level.columns).join(errors)
                 tables[f"Random effects: {level.name}"] = self._random_table(k)
-        facts |= likelihood_facts(statistics)
-        return Document(self._title, facts, tables, self.notes_ + notes)
-
-    def _comparable(self) -> ComparableFit:
-        sample, options = self._sample, self._options
-        return ComparableFit(
-            sample.records,
-            options.method,
-            len(self._top.vector),
-            sample,
-            not_a_likelihood="sampling weights" if self._is_weighted else "",
-            robust=options.se != "model",
-            latent=Structure(self._levels, list(self._terms), sample.long),
-        )
+        return Document(self._title, facts | self._likelihood_facts(), tables, self.notes_ + notes)

@@ -20,11 +20,11 @@ from ranksurv.cox.concordance import concordance
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.cox.options import FitOptions
+from ranksurv.cox.records import Records
 from ranksurv.crosscheck.causes import Alternatives, Cause, arguments_of
 from ranksurv.crosscheck.fitted_records import FittedRecords
 from ranksurv.display import plots
 from ranksurv.display.document import Document
-from ranksurv.models.comparisons import ComparableFit
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
 from ranksurv.models.proportional_hazards.hazard_ratios import hazard_ratio_contrasts
 from ranksurv.models.proportional_hazards.prediction import Covariates, Curves, IntervalScale
@@ -59,10 +59,8 @@ class CoxFit(PartialLikelihoodFit):
         solution: Solution,
         baseline: str = "breslow",
     ) -> None:
-        self._is_weighted, self._origins = (
-            sample.columns.weights is not None,
-            sample.coding.origins(),
-        )
+        self._is_weighted = sample.columns.weights is not None
+        self._origins = sample.coding.origins()
         super().__init__(under_ties(sample.records, options.ties), options, solution, sample.notes)
         self._sample = sample
         if sample.columns.cluster and options.se == "model":
@@ -256,12 +254,12 @@ class CoxFit(PartialLikelihoodFit):
         -------
         matplotlib.axes.Axes
         """
-        table = self._table().iloc[self._positions(columns), [0, 3, 4]]
+        table = self._with_ends.iloc[self._positions(columns)]
         if table.empty:
             raise InputError("There is no coefficient to draw.")
         if hazard_ratios:
             return plots.ratios(table, self._ratio, self._with_limits("Estimates"), ax)
-        return plots.intervals({"": table}, self._scale, self._with_limits("Estimates"), ax)
+        return self._plot_intervals({"": table}, self._scale, "Estimates", ax)
 
     def plot_partial_effects_on_outcome(
         self,
@@ -410,18 +408,8 @@ class CoxFit(PartialLikelihoodFit):
             refit=lambda changes: self._refit(**changes)._fitted_records(),
         )
 
-    def _comparable(self) -> ComparableFit:
-        method, robust = self._options.method, self._options.se != "model"
-        return ComparableFit(
-            self._records,
-            method,
-            len(self._names),
-            None,
-            self._not_a_likelihood,
-            robust,
-            firth=self._options.firth,
-            expanded=lambda: self._sample.expanded().records,
-        )
+    def _compared(self) -> tuple[Records, None]:
+        return self._records, None
 
     def _user_rows(self) -> UserRows:
         sample, records = self._sample, self._records

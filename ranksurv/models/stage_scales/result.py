@@ -11,11 +11,9 @@ from ranksurv.core.inference import TestResult
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Point
-from ranksurv.cox.options import TIE_NAMES, FitOptions
+from ranksurv.cox.options import FitOptions
 from ranksurv.display import plots
 from ranksurv.display.document import Document
-from ranksurv.models.comparisons import ComparableFit
-from ranksurv.models.facts import error_units, likelihood_facts, ranking_statistics, sample_facts
 from ranksurv.models.preference_fit import PreferenceFit
 from ranksurv.models.stage_scales.likelihood import Pools, Scaled
 from ranksurv.rankings.long import LongTable
@@ -44,24 +42,15 @@ class StageScaleFit(PreferenceFit):
         plain: Solution,
     ) -> None:
         design, p = sample.records.design, len(sample.records.design.names)
-        notes = [*sample.notes, *plain.notes]
-        notes += _scale_notes(sample.long, pools, top.coefficients[p:])
-        if (np.abs(top.coefficients[p:]) > WEAK_FIRST_PLACE).any():
-            notes.append(
-                "The first place has little to do with the worths that later places follow, so "
-                "scales measured from it are large and their confidence intervals unreliable."
-            )
-        super().__init__(
-            design.names,
-            design.terms,
-            top.coefficients[:p],
-            variance[:p, :p],
-            options.alpha,
-            top.value,
-            notes,
-        )
-        self._hold(Scaled(sample, top.coefficients, variance, options.method, pools), options)
-        self._pools = pools
+        notes = [
+            *sample.notes,
+            *plain.notes,
+            *_scale_notes(sample.long, pools, top.coefficients[p:]),
+        ]
+        estimates = top.coefficients, variance
+        super().__init__(design.names, design.terms, *estimates, options.alpha, top.value, notes)
+        self._hold(Scaled(sample, *estimates, options.method, pools), options)
+        self._pools = self._latent = pools
         self._scales, self._scale_variance = top.coefficients[p:], variance[p:, p:]
         self._plain_log_likelihood = plain.log_likelihood
 
@@ -88,15 +77,6 @@ class StageScaleFit(PreferenceFit):
         statistic = 2 * (self.log_likelihood_ - self._plain_log_likelihood)
         return TestResult("Likelihood-ratio test of equal scales", statistic, len(self._scales))
 
-    def fit_statistics(self) -> pd.Series:
-        """Give the number of rankings and of parameters, the log likelihood, AIC and BIC."""
-        return ranking_statistics(
-            self.n_rankings_,
-            len(self._names) + len(self._scales),
-            self.log_likelihood_,
-            self._is_weighted,
-        )
-
     def plot_scales(self, ax: "Axes | None" = None) -> "Axes":
         """Draw `scales_` on `ax` or on new Axes, and return them."""
         table = self.scales_.iloc[:, [0, 2, 3]].rename("place {}".format)
@@ -118,31 +98,15 @@ class StageScaleFit(PreferenceFit):
 
     def _document(self) -> Document:
         preferences, notes = self._preference_tables()
-        test, se = self.scale_test(), self._options.se
-        facts = sample_facts(self._sample) | {"ties": TIE_NAMES[self.ties_]}
-        facts["errors"] = ("model-based" if se == "model" else se) + error_units(self._sample, se)
+        test, errors = self.scale_test(), {"errors": "model-based" + self._error_units()}
+        facts = self._sample_facts() | (self._error_facts() or errors) | self._likelihood_facts()
         tables = {
             "Coefficients, at the first place": self._short_table(),
             "Scales": self.scales_,
             "Against the plain model": inference.tabulate_tests({test.name: test}, "test"),
             **preferences,
         }
-        facts |= likelihood_facts(self.fit_statistics())
         return Document(self._title, facts, tables, [*self.notes_, *notes])
-
-    def _comparable(self) -> ComparableFit:
-        sample, options = self._sample.unmerged, self._options
-        weighted = "" if sample.specification.weights is None else "sampling weights"
-        n_parameters = len(self._names) + len(self._scales)
-        return ComparableFit(
-            sample.records,
-            options.method,
-            n_parameters,
-            sample,
-            weighted,
-            options.se != "model",
-            self._pools,
-        )
 
 
 def _scale_notes(long: LongTable, pools: Pools, scales: Array) -> list[str]:
@@ -157,5 +121,10 @@ def _scale_notes(long: LongTable, pools: Pools, scales: Array) -> list[str]:
                 Remedy("top(k)", top=...),
                 ".",
             )
+        )
+    if (np.abs(scales) > WEAK_FIRST_PLACE).any():
+        notes.append(
+            "The first place has little to do with the worths that later places follow, so "
+            "scales measured from it are large and their confidence intervals unreliable."
         )
     return notes
