@@ -31,9 +31,9 @@ from ranksurv.cox.likelihood import Likelihood, Point
 from ranksurv.cox.options import TIE_NAMES, FitOptions
 from ranksurv.cox.records import Records
 from ranksurv.display.document import Document
-from ranksurv.models import assumptions
+from ranksurv.models import diagnostics
+from ranksurv.models.diagnostics import ResidualKind, UserRows, check_training_table, residual_table
 from ranksurv.models.estimates import WALD, Estimates
-from ranksurv.models.residuals import ResidualKind, UserRows, check_training_table, residual_table
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -256,7 +256,7 @@ class PartialLikelihoodFit(Estimates):
         check_choice("time_transform", time_transform, get_args(TimeTransform))
         if time_transform not in self._constancy_tests:
             at = self._user_rows(), self._options.method, self._solution
-            self._constancy_tests[time_transform] = assumptions.constancy_tests(*at, time_transform)
+            self._constancy_tests[time_transform] = diagnostics.constancy_tests(*at, time_transform)
         return self._constancy_tests[time_transform].copy()
 
     def check_assumptions(
@@ -303,12 +303,12 @@ class PartialLikelihoodFit(Estimates):
             table, p, overall = table.iloc[at], p.iloc[at], np.nan
         title = f"Test that effects do not change with the {self._time_word}"
         print(Document(title, {"transform": time_transform}, {"": table}).text(), end="\n\n")
-        failures = assumptions.failures(p, overall, p_value_threshold, self._time_word)
+        failures = diagnostics.failures(p, overall, p_value_threshold, self._time_word)
         cure = self._cure(p.idxmin()) if failures and advice else ""
         is_robust = self._options.se != "model"
-        print(assumptions.verdict(failures, p_value_threshold, self._time_word, cure, is_robust))
+        print(diagnostics.verdict(failures, p_value_threshold, self._time_word, cure, is_robust))
         worst_first = [k for term in p.sort_values(kind="stable").index for k in self._terms[term]]
-        names = [self._names[k] for k in worst_first[: assumptions.MOST_PLOTTED]]
+        names = [self._names[k] for k in worst_first[: diagnostics.MOST_PLOTTED]]
         drawn = self.plot_schoenfeld(names) if show_plots and names else []
         if failures and raise_on_fail:
             raise EstimationError(" ".join(failures))
@@ -334,7 +334,7 @@ class PartialLikelihoodFit(Estimates):
             A panel for each coefficient, all in one figure.
         """
         at = self._user_rows(), self._options.method, self._solution
-        return assumptions.plot_courses(*at, self._positions(columns), self._time_word, ax)
+        return diagnostics.plot_courses(*at, self._positions(columns), self._time_word, ax)
 
     def design_table(self) -> pd.DataFrame:
         """Give the table that `to_lifelines` fits, for lifelines' own residuals and predictions.

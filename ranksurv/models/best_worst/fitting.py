@@ -6,8 +6,8 @@ from typing import get_args
 
 from ranksurv.core.choices import BestWorstModel, ErrorKind, Missing, Ties
 from ranksurv.core.errors import InputError, check_choice
+from ranksurv.models.best_worst.model import solve_choices
 from ranksurv.models.best_worst.result import BestWorstFit
-from ranksurv.models.best_worst.translation import solve_choices
 from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.rankings.rankings import Rankings, long_of
 from ranksurv.rankings.sample import estimation_sample

@@ -15,8 +15,13 @@ from ranksurv.cox.records import Records
 from ranksurv.crosscheck.causes import Alternatives, Cause, arguments_of
 from ranksurv.crosscheck.fitted_records import FittedRecords
 from ranksurv.display.document import Document
-from ranksurv.models.best_worst.model import BestWorst
-from ranksurv.models.best_worst.translation import Choices, choices_of, clusters_of, solve_choices
+from ranksurv.models.best_worst.model import (
+    BestWorst,
+    Choices,
+    choices_of,
+    clusters_of,
+    solve_choices,
+)
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
 from ranksurv.models.preference_fit import PreferenceFit
 from ranksurv.rankings.sample import EstimationSample, estimation_sample

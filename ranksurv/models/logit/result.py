@@ -14,11 +14,11 @@ from ranksurv.core.options import with_changes
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.options import FitOptions
 from ranksurv.display.document import Document
+from ranksurv.models.diagnostics import UserRows
 from ranksurv.models.logit.model import Logit
 from ranksurv.models.logit.solving import solve
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
 from ranksurv.models.preference_fit import PreferenceFit
-from ranksurv.models.residuals import UserRows
 from ranksurv.preferences import tables
 from ranksurv.preferences.averages import Averager
 from ranksurv.rankings import translate

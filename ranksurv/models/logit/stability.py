@@ -19,7 +19,7 @@ from ranksurv.cox.options import FitOptions
 from ranksurv.cox.penalties import penalty_for
 from ranksurv.cox.records import Records
 from ranksurv.cox.variance import Clusters, sandwich
-from ranksurv.models.assumptions import STAGED_ALREADY
+from ranksurv.models.diagnostics import STAGED_ALREADY
 from ranksurv.models.logit.solving import ridge_shape
 from ranksurv.preferences.score_test import ScoreTest
 from ranksurv.rankings.sample import EstimationSample

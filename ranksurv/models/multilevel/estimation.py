@@ -1,4 +1,4 @@
-"""Marginal maximum likelihood: a coarse search, a fine one, and the variance."""
+"""Marginal maximum likelihood: a coarse search, a fine one, then signs, zeros and the variance."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,10 +11,17 @@ from ranksurv.core.messages import Note, Remedy
 from ranksurv.core.parallel import progress, single_threaded_blas
 from ranksurv.cox.options import FitOptions
 from ranksurv.cox.variance import Clusters, sandwich
-from ranksurv.models.multilevel import boundaries, search
-from ranksurv.models.multilevel.marginal import Marginal
+from ranksurv.models.multilevel.levels import Level, LoadingBlock
+from ranksurv.models.multilevel.marginal import Marginal, Parameters
 from ranksurv.models.multilevel.rules import Rule
-from ranksurv.models.multilevel.scaled import ScaledLikelihood
+from ranksurv.models.multilevel.search import (
+    Position,
+    ScaledLikelihood,
+    best_of,
+    climb,
+    position,
+    settle,
+)
 from ranksurv.models.multilevel.starting_values import StartingPoint, mean_names, typical_gaps
 from ranksurv.models.multilevel.tree import Adaptation
 from ranksurv.rankings.sample import EstimationSample
@@ -33,6 +40,7 @@ UNSETTLED = 0.1  # a change in log likelihood under a finer rule that deserves a
 CHANGE_THAT_MATTERS, SHIFT_THAT_MATTERS = 1.0, 0.25
 MOST_CELLS_WHEN_REFINED = 100_000_000  # rows times nodes
 ADVICE = "Use more points, simpler random terms, or center() covariates with large values."
+NEGLIGIBLE = 2e-3  # a standard deviation, in log odds
 
 
 @dataclass(frozen=True)
@@ -98,31 +106,29 @@ def _coarse_search(scaled: ScaledLikelihood, model: MultilevelModel) -> tuple[Ar
     """Get near the maximum with few nodes; give the place and the curvature there."""
     few = 7 if sum(scaled.marginal.tree.dimensions) < 3 else 3
     coarse = scaled.resized(min(max(rule.points for rule in scaled.rules), few), 1 / 8)
-    here = search.position(coarse, np.zeros(len(scaled.start.vector)))
+    here = position(coarse, np.zeros(len(scaled.start.vector)))
     steps = min(model.options.max_iter, MOST_COARSE_STEPS)
-    here = search.climb(coarse, here, coarse.information(here), ROUGH, steps, _longest_step(model))
+    here = climb(coarse, here, coarse.information(here), ROUGH, steps, _longest_step(model))
     return here.x, coarse.information(here)
 
 
 def _fine_search(
     scaled: ScaledLikelihood, x: Array, information: Array, model: MultilevelModel
-) -> tuple[search.Position, Array]:
+) -> tuple[Position, Array]:
     """Climb until the gradient vanishes where the curvature is that of a maximum."""
-    here = search.best_of(scaled, [x] if scaled.has_draws else [x, np.zeros(len(x))])
+    here = best_of(scaled, [x] if scaled.has_draws else [x, np.zeros(len(x))])
     close, settled, unmoved = WITH_DRAWS if scaled.has_draws else WITH_POINTS
     for round_number in range(MOST_ROUNDS):
         before = here.value
-        here = search.climb(
-            scaled, here, information, close, model.options.max_iter, _longest_step(model)
-        )
+        here = climb(scaled, here, information, close, model.options.max_iter, _longest_step(model))
         information, measured_at = scaled.information(here), here.x
-        here, has_settled = search.settle(scaled, here, information, settled)
+        here, has_settled = settle(scaled, here, information, settled)
         values, vectors = np.linalg.eigh((information + information.T) / 2)
         # Near a singular covariance some loadings can drift for ever without changing it.
         is_level = abs(here.value - before) < 100 * close and np.abs(here.gradient).max() < unmoved
         is_level = is_level and scaled.largest_effect(here.x) < SUSPICIOUS
         if values[0] < SADDLE:  # such as a variance stuck at zero
-            here = search.best_of(scaled, [here.x - vectors[:, 0], here.x + vectors[:, 0]])
+            here = best_of(scaled, [here.x - vectors[:, 0], here.x + vectors[:, 0]])
         elif (has_settled and np.abs(here.x - measured_at).max() < unmoved) or (
             is_level and round_number
         ):
@@ -133,7 +139,7 @@ def _fine_search(
     raise EstimationError(f"The multilevel fit did not converge.{cause} {ADVICE}")
 
 
-def _refinement(finer: ScaledLikelihood, here: search.Position, root: Array) -> Refinement:
+def _refinement(finer: ScaledLikelihood, here: Position, root: Array) -> Refinement:
     value, gradient = finer(here.x)
     to_parameters = finer.start.scale @ root
     step, se = to_parameters @ (gradient @ root), np.linalg.norm(to_parameters, axis=1)
@@ -177,7 +183,7 @@ def _tidied(
         model.marginal.levels,
         len(model.sample.records.design.names),
     )
-    is_zero, notes = boundaries.zeros(levels, scaled.effects(x), n_fixed)
+    is_zero, notes = _zeros(levels, scaled.effects(x), n_fixed)
     vector, root = np.where(is_zero, 0, scaled.vector(x)), scaled.start.scale @ root
     if root.shape[1] < len(vector) and not notes:
         notes.append("Some random parameters are not identified; their errors are too small.")
@@ -187,8 +193,8 @@ def _tidied(
     if model.options.se == "robust":
         scores = marginal.scores(vector, final, levels[-1].cluster[marginal.records.stratum])
         variance = sandwich(variance, scores, model.clusters)
-    by_latent = boundaries.latent_signs(scaled.effects(x))
-    sign = boundaries.parameter_signs(levels, by_latent, n_fixed)
+    by_latent = _latent_signs(scaled.effects(x))
+    sign = _parameter_signs(levels, by_latent, n_fixed)
     moments = [each * np.outer([1, *s], [1, *s]) for each, s in zip(final.moments, by_latent)]
     start = scaled.start._replace(scale=scaled.start.scale * sign[:, None])
     return MarginalMaximum(
@@ -216,3 +222,46 @@ def _variance_root(information: Array, model: MultilevelModel) -> Array:
             f"The data cannot tell {listing(names[movers])} from the random terms. {ADVICE}"
         )
     return vectors[:, ~flat] / np.sqrt(values[~flat])
+
+
+def _latent_signs(effects: list[Array]) -> list[Array]:
+    """Give each latent variable the sign that makes its largest loading positive.
+
+    `effects` are the loadings in log odds, per level of shape (features, latent variables).
+    """
+    is_negative = [-each.min(axis=0, initial=0) > each.max(axis=0, initial=0) for each in effects]
+    return [np.where(each, -1.0, 1.0) for each in is_negative]
+
+
+def _parameter_signs(levels: list[Level], by_latent: list[Array], n_fixed: int) -> Array:
+    """Give each parameter the sign of its latent variable."""
+    slopes = [np.broadcast_to(s, level.regressed.shape) for s, level in zip(by_latent, levels)]
+    loadings = [np.broadcast_to(s, level.free.shape) for s, level in zip(by_latent, levels)]
+    return Parameters(np.ones(n_fixed), slopes, loadings).pack(levels)
+
+
+def _zeros(levels: list[Level], effects: list[Array], n_fixed: int) -> tuple[Array, list[str]]:
+    """Mark the parameters that are loadings of zero, and note each boundary."""
+    marks, notes = [np.zeros(each.shape, bool) for each in effects], []
+    for level, matrix, marked in zip(levels, effects, marks):
+        for block in level.blocks:
+            at = np.ix_(block.features, block.latents)
+            is_zero = np.linalg.norm(matrix[at], axis=1) < NEGLIGIBLE
+            notes += _boundary_notes(level, block, matrix[at], is_zero)
+            if block.kind != "factor" or is_zero.all():  # one small factor loading is no boundary
+                marked[at] = is_zero[:, None]
+    slopes = [np.zeros(level.regressed.shape, bool) for level in levels]
+    return Parameters(np.zeros(n_fixed, bool), slopes, marks).pack(levels), notes
+
+
+def _boundary_notes(level: Level, block: LoadingBlock, effects: Array, is_zero: Array) -> list[str]:
+    where = f"at level {quote(level.name)}"
+    if block.kind != "factor" and is_zero.any():
+        named = listing(np.array(level.features)[block.features][is_zero])
+        return [f"The variance of {named} {where} is 0, a boundary. It has no error."]
+    if np.linalg.svd(effects, compute_uv=False)[-1] < NEGLIGIBLE:
+        what = (
+            "A factor has no loadings" if block.kind == "factor" else "The covariance is singular"
+        )
+        return [f"{what} {where}, a boundary. Its errors are not reliable."]
+    return []

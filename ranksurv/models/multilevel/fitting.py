@@ -14,12 +14,11 @@ from ranksurv.core.messages import Remedy
 from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.multilevel.estimation import MultilevelModel, maximise_marginal
 from ranksurv.models.multilevel.identification import check_levels
-from ranksurv.models.multilevel.levels import build_levels, needed_columns
+from ranksurv.models.multilevel.levels import CommonFactor, Random, build_levels, needed_columns
 from ranksurv.models.multilevel.marginal import Marginal
 from ranksurv.models.multilevel.result import MultilevelFit
 from ranksurv.models.multilevel.rules import choose_rules
 from ranksurv.models.multilevel.starting_values import starting_point
-from ranksurv.models.multilevel.terms import CommonFactor, Random
 from ranksurv.rankings.rankings import Rankings, long_of
 from ranksurv.rankings.sample import estimation_sample, with_mean_weight_of_one
 from ranksurv.rankings.units import columns_of, robust_notes, unit_clusters, unit_weights

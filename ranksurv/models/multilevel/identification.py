@@ -1,6 +1,8 @@
-"""Requests that the data cannot answer, after Skrondal and Rabe-Hesketh (2003)."""
+"""Which random terms the data can identify (Skrondal and Rabe-Hesketh 2003), and which nest."""
 
+from dataclasses import dataclass
 from itertools import islice, pairwise
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from ranksurv.core.formula import term_label
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.cox.newton import check_identified
 from ranksurv.models.multilevel.levels import Level
+from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample
 from ranksurv.rankings.units import count_note
 
@@ -162,3 +165,66 @@ def _check_covariance(level: Level) -> None:
             Remedy("unique=True", "the setting 'unique'"),
             ".",
         )
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The random part of a fit, as `lr_test` needs it."""
+
+    levels: list[Level]
+    fixed_terms: list[str]
+    long: LongTable
+
+    def compare(self, smaller: Self | None) -> str:
+        """Refuse a structure that this one does not contain; say if it lies on a boundary."""
+        inner = (
+            {level.name: level for level in smaller.levels if level.dimension} if smaller else {}
+        )
+        outer = {level.name: level for level in self.levels if level.dimension}
+        is_boundary = bool(outer.keys() - inner.keys())
+        for name, level in inner.items():
+            if name not in outer or not self._contains(outer[name], level):
+                raise InputError(
+                    f"The fits are not nested: the larger cannot express the smaller's random "
+                    f"terms at level {quote(name)}. Use the same reference, or compare their AIC."
+                )
+            is_boundary |= bool(_rank(level) < _rank(outer[name]))
+        if not is_boundary:
+            return ""
+        return (
+            "The smaller model lies on a boundary, with a variance of 0, so this chi-squared "
+            "p-value is conservative as a rule. For a single variance, halve it."
+        )
+
+    def _contains(self, outer: Level, inner: Level) -> bool:
+        from scipy.optimize import least_squares
+
+        terms = inner.regression.design.terms if inner.regression else {}
+        kept = outer.regression.design.terms if outer.regression else {}
+        if not all(term in kept or f"item:{term}" in self.fixed_terms for term in terms):
+            return False
+        if not set(inner.feature_variables) <= set(outer.feature_variables):
+            return False
+        # Only gaps within rankings count, so the inner features are restated in the outer's gaps.
+        table = self.long.frame(outer.feature_variables)
+        mine, theirs = (self.long.gaps(level.feature_values(table)) for level in (outer, inner))
+        restated = np.linalg.lstsq(mine, theirs)[0]
+        if not np.allclose(mine @ restated, theirs, atol=1e-8 * np.abs(theirs).max()):
+            return False
+        rng, free, shown = np.random.default_rng(0), outer.free, np.linalg.lstsq(mine, mine)[0]
+        wanted = restated @ (rng.uniform(1, 2, inner.free.shape) * inner.free)
+
+        def gap(values: Array) -> Array:
+            loadings = np.zeros(free.shape)
+            loadings[free] = values
+            return (shown @ loadings @ loadings.T @ shown - wanted @ wanted.T).ravel()
+
+        return any(
+            least_squares(gap, rng.uniform(0.5, 2, free.sum())).cost < 1e-7 for _ in range(5)
+        )
+
+
+def _rank(level: Level) -> int:
+    return int(
+        np.linalg.matrix_rank(np.random.default_rng(0).normal(size=level.free.shape) * level.free)
+    )

@@ -1,22 +1,77 @@
-"""A level of the hierarchy: its clusters, and how its latent variables reach the utilities."""
+"""The random terms, and the levels that they make: clusters, with latent variables."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, quote
+from ranksurv.core.errors import InputError, check_choice, check_whole, quote
 from ranksurv.core.factors import FormulaFactor
 from ranksurv.core.formula import Coding, parse, variables
-from ranksurv.models.multilevel.terms import CommonFactor, Random
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample, codes_per_ranking
 from ranksurv.rankings.units import columns_of, traits_coding
 
 MOST_FEATURES = 200
+
+
+@dataclass(frozen=True)
+class Random:
+    """Normal random coefficients that vary between the clusters of a level.
+
+    Parameters
+    ----------
+    level : column or list of columns
+        The rankings' own id is the lowest level.
+    terms : str
+        A formula: ``"price"`` for a slope, ``"item"`` for item intercepts, ``"item:age"`` for
+        item-specific slopes. Item effects are measured from the reference item's.
+    covariance : {"free", "diagonal", "independent"}
+        ``"independent"`` is diagonal with a variance for the reference item too, so that the fit
+        does not depend on the reference. Separate `Random` terms are always independent of one
+        another.
+    """
+
+    level: Hashable | Sequence[Hashable]
+    terms: str = "item"
+    covariance: Literal["free", "diagonal", "independent"] = "free"
+
+    def __post_init__(self) -> None:
+        check_choice("covariance", self.covariance, ("free", "diagonal", "independent"))
+
+
+@dataclass(frozen=True)
+class CommonFactor:
+    """Independent common factors of variance 1, with an estimated loading for each item.
+
+    The reference item loads 0, and factor k has no loading on the first k - 1 other items.
+
+    Parameters
+    ----------
+    level : column or list of columns
+        What tells the clusters apart.
+    n : int
+        How many factors.
+    unique : bool
+        Whether each item but the reference also has an independent intercept of its own.
+    on : str, optional
+        A formula of covariates of the level, on which the factors are regressed.
+    """
+
+    level: Hashable | Sequence[Hashable]
+    n: int = 1
+    _: KW_ONLY
+    unique: bool = False
+    on: str | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("n", self.n)
+
+
+Factor = CommonFactor  # the public name; inside the package, formulas have factors too
 
 
 class LoadingBlock(NamedTuple):

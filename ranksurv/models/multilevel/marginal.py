@@ -7,12 +7,19 @@ from math import prod
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ranksurv.core.arrays import Array, first_rows, sum_by
+from ranksurv.core.columns import to_categorical
 from ranksurv.core.parallel import thread_map
-from ranksurv.models.multilevel.information import ParameterRoles, louis_information
 from ranksurv.models.multilevel.levels import Level
-from ranksurv.models.multilevel.quadrature import Integral, Posterior, integrate
+from ranksurv.models.multilevel.quadrature import (
+    Integral,
+    ParameterRoles,
+    Posterior,
+    integrate,
+    louis_information,
+)
 from ranksurv.models.multilevel.rules import Rule
 from ranksurv.models.multilevel.tree import Adaptation, Tree
 from ranksurv.rankings.sample import EstimationSample
@@ -74,6 +81,33 @@ class Marginal:
         adapted = self.tree.adapt(*self._utility_and_reach(vector), self._centres)
         self._centres = adapted.centres
         return adapted
+
+    def placed_nodes(self, vector: Array, rules: Sequence[Rule], seed: int) -> Adaptation:
+        """Adapt to the mode, and turn each cluster's draws its own way.
+
+        Clusters that shared their draws would share their errors, which would then add up.
+        """
+        adapted = self.adapt(vector)
+        spreads, tree = [spread.copy() for spread in adapted.spreads], self.tree
+        for k, (level, rule) in enumerate(zip(self.levels, rules)):
+            if not rule.points:
+                turns, start = _turns(level, seed + k), sum(tree.dimensions[k + 1 :])
+                own = slice(start, start + level.dimension)
+                for spread, cluster in zip(spreads[: k + 1], tree.clusters):
+                    spread[:, :, own] = (
+                        spread[:, :, own] @ turns[level.cluster[first_rows(cluster)]]
+                    )
+        return adapted._replace(spreads=spreads)
+
+    def centred_draws(self, vector: Array, rules: Sequence[Rule], seed: int) -> Adaptation:
+        """Then move them to the posterior mean, which in a skewed posterior is far from the mode.
+
+        Other draws find that mean, since the same ones would flatter the likelihood.
+        """
+        pilot = self.placed_nodes(vector, rules, seed + len(rules))
+        moments = self.integral(vector, rules, pilot, moments=True).moments
+        centres = self.tree.paths([each[:, 0, 1:] for each in moments])
+        return self.placed_nodes(vector, rules, seed)._replace(centres=centres)
 
     def at(
         self, vector: Array, rules: Sequence[Rule], adapted: Adaptation | None = None
@@ -176,3 +210,11 @@ def _products_by(group: Array, left: Array, right: Array, wanted: Array) -> Arra
         return (left.T @ right)[wanted][None]
     sums = [np.bincount(group, left[:, i] * right[:, j]) for i, j in zip(*np.nonzero(wanted))]
     return np.reshape(sums, (-1, group.max() + 1)).T
+
+
+def _turns(level: Level, seed: int) -> Array:
+    """Give each cluster a random rotation, by its label and so whatever the order of the rows."""
+    shape = len(level.labels), level.dimension, level.dimension
+    turns, triangles = np.linalg.qr(np.random.default_rng(seed).normal(size=shape))
+    turns *= np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None]
+    return turns[to_categorical(pd.Series(level.labels.to_flat_index())).codes]

@@ -1,8 +1,10 @@
-"""A fitted multilevel model as a `ChoiceModel`, and what it says of each cluster."""
+"""A fitted multilevel model as a `ChoiceModel`, and what it implies of clusters and covariances."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import combinations
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,9 +17,9 @@ from ranksurv.core.memory import check_cells
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.models.logit.model import Logit
 from ranksurv.models.multilevel.estimation import MarginalMaximum
+from ranksurv.models.multilevel.identification import covariance_jacobian
 from ranksurv.models.multilevel.levels import Level
 from ranksurv.models.multilevel.marginal import Marginal, Parameters
-from ranksurv.models.multilevel.nodes import centred_draws
 from ranksurv.models.multilevel.rules import gauss_hermite, quasi_monte_carlo
 from ranksurv.preferences.model import Drawer, Types, table_of, utilities
 from ranksurv.preferences.offer import At, Offer
@@ -30,6 +32,9 @@ from ranksurv.rankings.units import fitted_units
 POINTS = {0: 1, 1: 81, 2: 41}
 DRAWS = 4096
 NEGLIGIBLE = -35.0  # the log weight of a node
+GUMBEL_VARIANCE = np.pi**2 / 6
+Kind = Literal["covariance", "se", "correlation", "correlation_se"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 @dataclass(eq=False)
@@ -91,7 +96,7 @@ class RandomEffects(Logit):
                 nodes = marginal.adapt(vector)
             else:
                 nodes = (
-                    self.top.nodes if is_own else centred_draws(marginal, vector, rules, self.seed)
+                    self.top.nodes if is_own else marginal.centred_draws(vector, rules, self.seed)
                 )
             return marginal.integral(vector, rules, nodes).value
 
@@ -192,3 +197,42 @@ def _population(dimension: int) -> tuple[Array, Array]:
     )
     kept = rule.log_weights > NEGLIGIBLE
     return np.vstack([np.ones(kept.sum()), rule.nodes[:, kept]]), rule.log_weights[kept]
+
+
+def covariance_table(loadings: Array, free: Array, variance: Array, kind: str) -> Array:
+    """Give one of `KINDS`, with delta-method errors from the free loadings' `variance`."""
+    covariance, slope = loadings @ loadings.T, covariance_jacobian(loadings, free)
+    sd = np.sqrt(np.where(np.diag(covariance) > 0, np.diag(covariance), np.nan))
+    correlation = (covariance / np.outer(sd, sd)).clip(-1, 1)
+    if kind == "correlation_se":
+        relative = np.einsum("iik->ik", slope) / (2 * sd[:, None] ** 2)
+        slope = slope / np.outer(sd, sd)[..., None] - correlation[..., None] * (
+            relative + relative[:, None]
+        )
+    if kind.endswith("se"):
+        se = np.sqrt(((slope @ variance) * slope).sum(axis=2).clip(0))
+        return np.where(np.isnan(correlation), np.nan, se)
+    return covariance if kind == "covariance" else correlation
+
+
+def difference_correlations(
+    items: pd.Index, reference: int, covariances: Mapping[str, Array]
+) -> pd.DataFrame:
+    """Correlate utility differences within a ranking, and between rankings that share a cluster.
+
+    `covariances` has an items-by-items matrix per level, from the ranking's own level up.
+    """
+    others = [k for k in range(len(items)) if k != reference]
+    pairs = [(k, reference) for k in others] + list(combinations(others, 2))
+    unit = np.eye(len(items))
+    contrast = np.array([unit[a] - unit[b] for a, b in pairs])
+    shared = np.cumsum(list(covariances.values())[::-1], axis=0)[::-1]
+    shared[0] += GUMBEL_VARIANCE * unit
+    blocks = contrast @ shared @ contrast.T
+    sd = np.sqrt(np.diag(blocks[0]))
+    names = [f"{items[a]} - {items[b]}" for a, b in pairs]
+    tables = {
+        f"same {name}": pd.DataFrame(block / np.outer(sd, sd), names, names)
+        for name, block in zip(covariances, blocks)
+    }
+    return pd.concat(tables, names=["rankings", "difference"])

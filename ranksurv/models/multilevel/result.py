@@ -13,19 +13,19 @@ from ranksurv.core.messages import Remedy
 from ranksurv.display import plots
 from ranksurv.display.document import Document
 from ranksurv.models.calls import Columns
-from ranksurv.models.multilevel.covariance import (
-    KINDS,
-    Structure,
-    covariance_table,
-    difference_correlations,
-)
 from ranksurv.models.multilevel.estimation import (
     MarginalMaximum,
     MultilevelModel,
     maximise_marginal,
 )
+from ranksurv.models.multilevel.identification import Structure
 from ranksurv.models.multilevel.marginal import Parameters
-from ranksurv.models.multilevel.model import RandomEffects
+from ranksurv.models.multilevel.model import (
+    KINDS,
+    RandomEffects,
+    covariance_table,
+    difference_correlations,
+)
 from ranksurv.models.multilevel.rules import resized
 from ranksurv.models.multilevel.starting_values import mean_names
 from ranksurv.models.preference_fit import PreferenceFit
@@ -161,7 +161,7 @@ class MultilevelFit(PreferenceFit):
         table = pd.DataFrame({name: per_item(items, name, v) for name, v in (at or {}).items()})
         table = table.assign(item=items)
         for level, loadings in zip(self._levels, self._parameters.loadings):
-            for name in set(level.feature_variables) - set(table):
+            for name in (each for each in level.feature_variables if each not in table):
                 raise InputError(
                     f"The correlations depend on {quote(name)}. Give it a value in ",
                     Remedy(at=...),

@@ -25,8 +25,8 @@ from ranksurv.crosscheck.causes import Alternatives, Cause, arguments_of
 from ranksurv.crosscheck.fitted_records import FittedRecords
 from ranksurv.display import plots
 from ranksurv.display.document import Document
+from ranksurv.models.diagnostics import UserRows
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
-from ranksurv.models.proportional_hazards.hazard_ratios import hazard_ratio_contrasts
 from ranksurv.models.proportional_hazards.prediction import Covariates, Curves, IntervalScale
 from ranksurv.models.proportional_hazards.sample import (
     SurvivalSample,
@@ -34,9 +34,12 @@ from ranksurv.models.proportional_hazards.sample import (
     changed_sample,
     survival_sample,
 )
-from ranksurv.models.proportional_hazards.scenarios import scenarios, typical_curves
+from ranksurv.models.proportional_hazards.scenarios import (
+    hazard_ratio_contrasts,
+    scenarios,
+    typical_curves,
+)
 from ranksurv.models.proportional_hazards.solving import solve_survival, under_ties
-from ranksurv.models.residuals import UserRows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

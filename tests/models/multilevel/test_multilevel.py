@@ -12,9 +12,9 @@ from support import FILES, close, expected, jacobian, likelihood, noted, shared_
 import ranksurv as rs
 from ranksurv import Factor, Random, Rankings
 from ranksurv.models.multilevel import quadrature
-from ranksurv.models.multilevel.covariance import difference_correlations
 from ranksurv.models.multilevel.levels import build_levels, needed_columns
 from ranksurv.models.multilevel.marginal import Marginal
+from ranksurv.models.multilevel.model import difference_correlations
 from ranksurv.models.multilevel.rules import choose_rules, quasi_monte_carlo
 from ranksurv.rankings.sample import ModelSpecification, estimation_sample
 
