@@ -13,7 +13,7 @@ import pandas as pd
 from ranksurv.core.arrays import Array
 from ranksurv.cox.newton import SAS_GCONV
 from ranksurv.crosscheck import figures
-from ranksurv.crosscheck.figures import MOST_PERMUTED, TOLERANCE, Pair, SideBySide
+from ranksurv.crosscheck.figures import MOST_PERMUTED, TOLERANCE, Pair, SideBySide, paired
 from ranksurv.crosscheck.fitted_records import FACTOR, FitFigures
 from ranksurv.crosscheck.program import as_ascii, legal_names
 from ranksurv.crosscheck.their_results import (
@@ -28,6 +28,7 @@ from ranksurv.crosscheck.their_results import (
 )
 
 SHORTEST_CUT = 8  # SAS transport files keep this many characters of a name
+KINDS = {"coef": "estimates", "se": "errors", "value": "-2 LOG L"}
 NEED_THE_PROGRAM = (TESTS, CONTRASTS, CONTRAST_ROWS, HAZARD_RATIOS)
 
 
@@ -70,19 +71,29 @@ class Comparison:
     @cached_property
     def differences(self) -> set[str]:
         """Any of names, estimates, errors and -2 LOG L."""
-        ours, theirs, matched = self.ours, self.theirs, self.matched
-        if len(matched) < max(len(theirs.estimates), len(ours.names)):
+        if len(self.matched) < max(len(self.theirs.estimates), len(self.ours.names)):
             return {"names"}
-        found = set()
-        for name, (coef, se) in theirs.estimates.items():
-            k = self._position[matched[name]]
-            if self._differs(coef, ours.coef[k], k):
-                found.add("estimates")
-            if not np.isnan(se.value) and self._differs(se, ours.se[k], k):
-                found.add("errors")
-        if abs(theirs.deviance.value - ours.deviance) > self._deviance_tolerance:
-            found.add("-2 LOG L")
-        return found
+        return {KINDS[pair.column] for pair in self.main if not pair.agrees}
+
+    @cached_property
+    def main(self) -> list[Pair]:
+        """The estimates, and their errors and -2 LOG L where they give them."""
+        ours, theirs, matched, pairs = self.ours, self.theirs, self.matched, []
+        for name, printed in theirs.estimates.items():
+            k = self._position.get(matched.get(name, ""))
+            for column, figure, values in zip(("coef", "se"), printed, (ours.coef, ours.se)):
+                value, allowed = (np.nan, 0) if k is None else (values[k], self._allowed(k))
+                if column == "coef" or not np.isnan(figure.value):
+                    pairs.append(paired(ESTIMATES, name, column, figure, value, allowed))
+        for name in self.unnamed:
+            if name not in self.by_figures.values():
+                pairs.append(
+                    Pair(ESTIMATES, name, "coef", "", ours.coef[self._position[name]], 0, False)
+                )
+        if not np.isnan(theirs.deviance.value - ours.deviance):
+            gap = figures.fit_tolerance(ours.deviance, self.slack)
+            pairs.append(paired(FIT, "-2 LOG L", "value", theirs.deviance, ours.deviance, gap))
+        return pairs
 
     @cached_property
     def slack(self) -> float:
@@ -105,27 +116,13 @@ class Comparison:
         return (
             figures.side_by_side(tables, ours, self.slack)
             + figures.against_themselves(unknown)
-            + SideBySide([], list(self.theirs.unread))
+            + SideBySide([], list(dict.fromkeys(self.theirs.unread)))
         )
 
     def everything(self) -> SideBySide:
         """Every figure, in the order of their tables."""
-        ours, theirs, main = self.ours, self.theirs, []
-        for name, printed in theirs.estimates.items():
-            k = self._position.get(self.matched.get(name, ""))
-            for column, figure, values in zip(("coef", "se"), printed, (ours.coef, ours.se)):
-                value, allowed = (
-                    (np.nan, 0.0) if k is None else (values[k], float(self._allowed(k)))
-                )
-                if column == "coef" or not np.isnan(figure.value):
-                    main.append(_pair(ESTIMATES, name, column, figure, value, allowed))
-        for name in set(ours.names).difference(self.matched.values()):
-            main.append(
-                Pair(ESTIMATES, name, "coef", "", ours.coef[self._position[name]], 0, False)
-            )
-        if FIT not in theirs.tables and not np.isnan(theirs.deviance.value - ours.deviance):
-            allowed = self._deviance_tolerance - theirs.deviance.rounding
-            main.append(_pair(FIT, "-2 LOG L", "value", theirs.deviance, ours.deviance, allowed))
+        theirs = self.theirs
+        main = [pair for pair in self.main if not (pair.table == FIT and FIT in theirs.tables)]
         pairs = main + self.further.pairs
         titles = {t: k for k, t in enumerate([*theirs.tables, *(p.table for p in pairs)][::-1])}
         rows = {row: k for k, row in enumerate(dict.fromkeys(pair[:2] for pair in pairs))}
@@ -156,10 +153,6 @@ class Comparison:
     def _position(self) -> dict[str, int]:
         return {name: k for k, name in enumerate(self.ours.names)}
 
-    @property
-    def _deviance_tolerance(self) -> float:
-        return self.theirs.deviance.rounding + figures.fit_tolerance(self.ours.deviance, self.slack)
-
     def _allowed(self, at: int | Array) -> Array:
         # Absolute for ordinary coefficients, yet in step with those in tiny or huge units.
         se = self.ours.se[at]
@@ -181,12 +174,6 @@ def widest_gap(theirs: TheirResults, coef: Array, se: Array) -> float:
 def sas_slack(log_likelihood: float) -> float:
     """Give twice the distance from the maximum, in standard errors, at which SAS may stop."""
     return 2 * np.sqrt(SAS_GCONV * abs(log_likelihood))
-
-
-def _pair(table: str, row: str, column: str, theirs: Figure, ours: float, allowed: float) -> Pair:
-    allowed, text = float(allowed + theirs.rounding), theirs.text or f"{theirs.value:.8g}"
-    agrees = bool(abs(theirs.value - ours) <= allowed)
-    return Pair(table, row, column, text, float(ours), allowed, agrees)
 
 
 def match_names(

@@ -76,6 +76,15 @@ class SideBySide:
         return pd.DataFrame(self.pairs, columns=list(Pair._fields))
 
 
+def paired(
+    table: str, row: str, column: str, theirs: Figure, ours: float, allowed: float | Array
+) -> Pair:
+    """Judge one figure. `allowed` is the gap that may remain beyond their rounding."""
+    tolerance, text = float(allowed + theirs.rounding), theirs.text or f"{theirs.value:.8g}"
+    agrees = bool(abs(theirs.value - ours) <= tolerance)
+    return Pair(table, row, column, text, float(ours), tolerance, agrees)
+
+
 def side_by_side(
     theirs: Mapping[str, PrintedTable], ours: Mapping[str, Table], slack: float = 0.0
 ) -> SideBySide:
@@ -90,13 +99,12 @@ def side_by_side(
                     lacking[column if label in rows else label] = None
                     continue
                 relative = PROFILE_TOLERANCE if column.startswith("profile") else TOLERANCE
-                allowed = figure.rounding + (relative + slack) * max(abs(value), 1)
+                allowed = (relative + slack) * max(abs(value), 1)
                 if figure.text.isdecimal() and not column.startswith(("ratio", "profile")):
-                    allowed = figure.rounding  # a count
+                    allowed = 0  # a count
                 elif title == FIT:
-                    allowed = figure.rounding + fit_tolerance(value, slack)
-                agrees = abs(figure.value - value) <= allowed
-                found.pairs.append(Pair(title, label, column, figure.text, value, allowed, agrees))
+                    allowed = fit_tolerance(value, slack)
+                found.pairs.append(paired(title, label, column, figure, value, allowed))
         if lacking:
             found.not_compared.append(f"{title}: {listing(lacking)}" if rows else title)
     return found
@@ -136,13 +144,9 @@ def against_themselves(printed: Mapping[str, PrintedTable]) -> SideBySide:
             for column, values in _implied(row, is_ratio=" EXP " in label):
                 if column in row:
                     low, high = min(values), max(values)
-                    allowed = row[column].rounding + (high - low) / 2 + TOLERANCE
-                    middle = (low + high) / 2
-                    agrees = abs(row[column].value - middle) <= allowed
+                    middle, allowed = (low + high) / 2, (high - low) / 2 + TOLERANCE
                     table = f"{title}, from their own figures"
-                    found.pairs.append(
-                        Pair(table, label, column, row[column].text, middle, allowed, agrees)
-                    )
+                    found.pairs.append(paired(table, label, column, row[column], middle, allowed))
     return found
 
 

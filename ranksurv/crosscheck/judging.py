@@ -75,41 +75,40 @@ class Investigation:
     def reproduce(self, theirs: TheirResults, causes: list[Cause]) -> Finding | None:
         """Reproduce their estimates under these causes, and if possible their errors too."""
         comparison = self.compare(theirs, causes)
-        is_near = comparison and comparison.differences and comparison.distance < NEAR
-        if comparison and is_near and self.alternatives.has_stopping_rules:
-            for stop in filter(self.alternatives.is_change, STOPPING_CAUSES):
-                is_possible = (
-                    theirs.program in (None, "SAS") or stop.changes["convergence"] == "full"
-                )
-                stopped = self.compare(theirs, [*causes, stop]) if is_possible else None
-                if (
-                    stopped
-                    and stopped.differences - {"errors"} == set()
-                    and stopped.differences < comparison.differences
-                ):
-                    causes, comparison = [*causes, stop], stopped
-        if comparison is None or comparison.differences - {"errors"}:
+        if comparison is None:
+            return None
+        if comparison.differences and comparison.distance < NEAR:
+            other = self._stopped_otherwise(theirs, causes)
+            if (
+                other
+                and other.comparison.differences <= {"errors"}
+                and other.comparison.differences < comparison.differences
+            ):
+                causes, comparison = other
+        if comparison.differences - {"errors"}:
             return None
         for kind in ERROR_CAUSES if comparison.differences else []:
-            other = self.compare(theirs, [*causes, kind])
-            if other and not other.differences:
-                return Finding([*causes, kind], other)
+            refit = self.compare(theirs, [*causes, kind])
+            if refit and not refit.differences:
+                return Finding([*causes, kind], refit)
         return Finding(causes, comparison)
 
     def settled(self, finding: Finding) -> Finding:
         """A stopping rule that leaves the estimates as printed can still move a chi-square."""
-        causes, comparison = finding
-        if self.alternatives.has_stopping_rules and comparison.further.differing:
-            for stop in filter(self.alternatives.is_change, STOPPING_CAUSES):
-                other = None if stop in causes else self.compare(comparison.theirs, [*causes, stop])
-                if other and not other.differences:
-                    n_differing = len(other.further.differing), len(comparison.further.differing)
-                    return (
-                        Finding([*causes, stop], other)
-                        if n_differing[0] < n_differing[1]
-                        else finding
-                    )
+        differing = finding.comparison.further.differing
+        other = differing and self._stopped_otherwise(finding.comparison.theirs, finding.causes)
+        if other and not other.comparison.differences:
+            return min(finding, other, key=lambda each: len(each.comparison.further.differing))
         return finding
+
+    def _stopped_otherwise(self, theirs: TheirResults, causes: list[Cause]) -> Finding | None:
+        """Refit under the other stopping rule, if their program may have used it."""
+        for stop in STOPPING_CAUSES if self.alternatives.has_stopping_rules else []:
+            is_possible = theirs.program in (None, "SAS") or stop.changes["convergence"] == "full"
+            if is_possible and self.alternatives.is_change(stop) and stop not in causes:
+                comparison = self.compare(theirs, [*causes, stop])
+                return Finding([*causes, stop], comparison) if comparison else None
+        return None
 
     def trials(self, theirs: TheirResults) -> list[list[Cause]]:
         comparison = self.as_fitted(theirs)

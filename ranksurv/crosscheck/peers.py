@@ -31,7 +31,7 @@ from ranksurv.crosscheck.figures import TOLERANCE
 from ranksurv.crosscheck.fitted_records import FittedRecords
 from ranksurv.crosscheck.plain_evaluation import affordable_part, log_likelihood_and_gradient
 from ranksurv.crosscheck.reading import read_results
-from ranksurv.crosscheck.their_results import Figure, TheirResults
+from ranksurv.crosscheck.their_results import Figure, TheirResults, of_estimates
 from ranksurv.crosscheck.verdict import CrossCheck
 
 RESULTS = {True: "agrees", False: "DISAGREES"}
@@ -86,8 +86,8 @@ def _against(engine: str, fitted: FittedRecords) -> Gaps:
     except RanksurvError as error:
         reason = error.reason if isinstance(error, UnsupportedModelError) else str(error)
         return np.nan, np.nan, np.nan, f"skipped: {reason}"
-    estimates = {n: (Figure(b), Figure(s)) for n, b, s in zip(ours.names, theirs.coef, theirs.se)}
-    results = TheirResults(engine, estimates, Figure(theirs.deviance))
+    rows = ({"coef": Figure(b), "se": Figure(s)} for b, s in zip(theirs.coef, theirs.se))
+    results = TheirResults(engine, of_estimates(zip(ours.names, rows)), Figure(theirs.deviance))
     agrees = not Comparison(ours, results, {name: name for name in ours.names}).differences
     gaps = [np.abs(gap).max(initial=0) for gap in (ours.coef - theirs.coef, ours.se - theirs.se)]
     return gaps[0], gaps[1], abs(ours.deviance - theirs.deviance), RESULTS[agrees]

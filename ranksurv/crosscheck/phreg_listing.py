@@ -5,7 +5,6 @@ the figures are the longest run of words that have the forms of the table's colu
 """
 
 import re
-from dataclasses import dataclass, field
 
 from ranksurv.crosscheck.their_results import (
     CONTRAST_ROWS,
@@ -19,7 +18,6 @@ from ranksurv.crosscheck.their_results import (
     TESTS,
     TYPE_3,
     Figure,
-    PrintedTable,
     TheirResults,
     numbered,
     read_figure,
@@ -52,6 +50,10 @@ UNREAD_TITLE = re.compile(
 )
 PROCEDURE = re.compile(r"The (\w+) Procedure")
 STATEMENT = re.compile(r"\bproc t?phreg\b.*;", re.IGNORECASE)  # slides and notes show the program
+# A PDF or an RTF file gives both labels first, and then both counts.
+STACKED_COUNTS = re.compile(
+    r"(Number of Observations Read)[\s|]+(Number of Observations Used)[\s|]+(\d+)[\s|]+(\d+)\b"
+)
 HEADER = re.compile(r"(?=.*\bEstimate\b)(?!.*Pr > t)(Parameter |Variable |.*\bDF\b)")
 UPPER_HEADER = r"(Parameter|Standard|StdErr|Hazard)\b"
 DECIMAL = r"[<>]?-?[0-9]*[.,][0-9]+(?:E[-+]?[0-9]{1,3})?|-?[0-9]+E[-+]?[0-9]{1,3}"
@@ -77,58 +79,22 @@ ODS_NAMES = {"ChiSq": "Square", "ProbChiSq": "ChiSq", "StdErr": "Error", "HRUppe
 ODS_NAMES |= {"HazardRatio": "Hazard Ratio", "StdErrRatio": "StdErr Ratio"}
 
 
-@dataclass
-class _Model:
-    """What has been read of one model so far."""
-
-    procedure: str | None
-    ties: str | None = None
-    alpha: float = 0.05
-    tables: dict[str, PrintedTable] = field(default_factory=dict)
-    unread: list[str] = field(default_factory=list)
-    effect_coded: dict[str, str] = field(default_factory=dict)
-    last_table: str = ""
-
-    def finished(self, source: str) -> TheirResults:
-        estimates = {
-            name: (row["coef"], row.get("se", Figure()))
-            for name, row in self.tables.get(ESTIMATES, {}).items()
-            if "coef" in row
-        }
-        deviance = self.tables.get(FIT, {}).get("-2 LOG L", {}).get("with covariates", Figure())
-        return TheirResults(
-            source,
-            estimates,
-            deviance,
-            self.ties,
-            "SAS",
-            self.procedure,
-            self.tables,
-            tuple(dict.fromkeys(self.unread)),
-            self.alpha,
-            self.effect_coded,
-        )
-
-    def is_over_at(self, table: str, row: str, figures: dict[str, Figure], is_first: bool) -> bool:
-        """Say whether a row belongs to the next model, in output that lacks Model Information."""
-        estimates = self.tables.get(ESTIMATES, {})
-        if table != ESTIMATES:
-            return bool(estimates) and table in (EVENTS, FIT, GLOBAL_TESTS, TYPE_3)
-        if not (estimates and "coef" in figures):
-            return False
-        stands_alone = list(self.tables) == [ESTIMATES] and len(estimates) < FULL_PAGE
-        has_ended = stands_alone or self.last_table != ESTIMATES
-        return "coef" in estimates.get(row, {}) or (is_first and has_ended)
-
-
 class _Reader:
     """Goes through the lines, knowing the table that it is in."""
 
-    def __init__(self) -> None:
-        self.procedure: str | None = None
-        self.models = [_Model(None)]
-        self.factor = self.line_before = ""
+    def __init__(self, source: str) -> None:
+        self.models = [TheirResults(source, program="SAS")]
+        self.factor = self.line_before = self.last_table = ""
         self.begin(OTHER)
+
+    @property
+    def model(self) -> TheirResults:
+        return self.models[-1]
+
+    def begin_model(self) -> None:
+        self.models.append(
+            TheirResults(self.model.source, program="SAS", procedure=self.model.procedure)
+        )
 
     def begin(self, table: str) -> None:
         self.table, self.n_rows, self.has_figures = table, 0, False
@@ -137,43 +103,32 @@ class _Reader:
 
     def begin_procedure(self, name: str) -> None:
         """Every page repeats the name. Another procedure's figures belong to no model so far."""
-        if name != (self.procedure or name):
-            self.models[-1].unread += [f"Output of PROC {name}"] * ("PHREG" not in name)
-            self.models.append(_Model(name))
+        if name != (self.model.procedure or name):
+            self.model.unread += [f"Output of PROC {name}"] * ("PHREG" not in name)
+            self.begin_model()
             self.begin(OTHER)
-        self.procedure = self.models[-1].procedure = name
+        self.model.procedure = name
 
     def read(self, line: str) -> None:
-        model = self.models[-1]
         if found := PROCEDURE.search(line):
             self.begin_procedure(found[1].upper())
-        elif STATEMENT.search(line) and {ESTIMATES, TYPE_3} & set(model.tables):
-            self.models.append(_Model(self.procedure))
+        elif STATEMENT.search(line) and {ESTIMATES, TYPE_3} & set(self.model.tables):
+            self.begin_model()
             self.begin(OTHER)
         elif title := next((t for t, words in TITLES.items() if re.match(words, line, re.I)), ""):
             if title == INFORMATION:
-                self.models.append(_Model(self.procedure))
+                self.begin_model()
             if not (title == HAZARD_RATIOS and self.read_row(line)):  # a contrast's label
                 self.begin(title)
         elif found := re.match(r"Ties Handling (\w+)", line, re.IGNORECASE):
-            if model.ties or ESTIMATES in model.tables:
-                self.models.append(_Model(self.procedure))
-            self.models[-1].ties = found[1].lower()
+            if self.model.ties or ESTIMATES in self.model.tables:
+                self.begin_model()
+            self.model.ties = found[1].lower()
         elif found := re.fullmatch(r"Number of Observations (Read|Used) (\d+)", line):
             self.keep(OBSERVATIONS, found[1], {"count": read_figure(found[2], line, True)})
-        elif self.header[-2:] == ["Number of Observations Read", "Number of Observations Used"]:
-            self.read_count_below(line)
         elif not self.read_row(line):
             self.read_other(line)
         self.line_before = line
-
-    def read_count_below(self, line: str) -> None:
-        """A PDF gives both labels first, and then both counts."""
-        row = "Used" if OBSERVATIONS in self.models[-1].tables else "Read"
-        if line.isdecimal():
-            self.keep(OBSERVATIONS, row, {"count": read_figure(line, row, True)})
-        if row == "Used" or not line.isdecimal():
-            self.header = []
 
     def read_row(self, line: str) -> bool:
         table, columns = self.table, self.columns
@@ -188,18 +143,30 @@ class _Reader:
         return True
 
     def keep(self, table: str, label: str, figures: dict[str, Figure]) -> None:
-        if self.models[-1].is_over_at(table, label, figures, not self.n_rows):
-            self.models.append(_Model(self.procedure))
-        model, self.n_rows = self.models[-1], self.n_rows + 1
-        rows, model.last_table = model.tables.setdefault(table, {}), table
+        if self.is_of_next_model(table, label, figures):
+            self.begin_model()
+        model, self.n_rows, self.last_table = self.model, self.n_rows + 1, table
+        rows = model.tables.setdefault(table, {})
         if table in (TESTS, CONTRASTS, CONTRAST_ROWS, HAZARD_RATIOS):
             label = numbered(label, rows)
         rows[label] = rows.get(label, {}) | figures
+        if table == FIT and label == "-2 LOG L":
+            model.deviance = figures.get("with covariates", model.deviance)
         if table == ESTIMATES and (level := re.search(r"([\d.]*\d)%", " ".join(self.header))):
             model.alpha = 1 - read_figure(level[1], label).value / 100
 
+    def is_of_next_model(self, table: str, label: str, figures: dict[str, Figure]) -> bool:
+        """Tell where a model ends, in output that lacks Model Information."""
+        estimates = self.model.tables.get(ESTIMATES, {})
+        if table != ESTIMATES:
+            return bool(estimates) and table in (EVENTS, FIT, GLOBAL_TESTS, TYPE_3)
+        if not (estimates and "coef" in figures):
+            return False
+        stands_alone = list(self.model.tables) == [ESTIMATES] and len(estimates) < FULL_PAGE
+        has_ended = stands_alone or self.last_table != ESTIMATES
+        return "coef" in estimates.get(label, {}) or (not self.n_rows and has_ended)
+
     def read_other(self, line: str) -> None:
-        model = self.models[-1]
         is_header = bool(HEADER.match(line))
         is_between_tables = self.n_rows or self.has_figures or self.table == OTHER
         if UNREAD_TITLE.match(line) or (self.n_rows and line in ("Estimate", "Estimates")):
@@ -210,7 +177,7 @@ class _Reader:
             self.read_levels(line)
         elif sum(bool(re.fullmatch(DECIMAL, word)) for word in line.split()) > 1:
             is_read = self.n_rows or self.table == INFORMATION
-            model.unread.append(f"Some lines after {self.table}" if is_read else self.table)
+            self.model.unread.append(f"Some lines after {self.table}" if is_read else self.table)
             self.has_figures = True
         elif is_header and is_between_tables:  # a table that was pasted without its title
             self.begin(ESTIMATES)
@@ -221,19 +188,19 @@ class _Reader:
 
     def read_levels(self, line: str) -> None:
         """Effect coding shows as a row of -1s. The first level of a factor follows its name."""
-        self.models[-1].unread.append(LEVELS)
+        self.model.unread.append(LEVELS)
         if self.header and re.search(r"(Variables| -1)$", self.header[-1]):
             self.factor = line.split()[0]
         if found := re.fullmatch(r"(.+?)( -1)+", line.removeprefix(f"{self.factor} ")):
-            self.models[-1].effect_coded[self.factor] = found[1]
+            self.model.effect_coded[self.factor] = found[1]
 
 
 def read_listing(text: str, source: str) -> list[TheirResults]:
     """Read every model, even one that has no estimates."""
-    reader = _Reader()
+    reader = _Reader(source)
     if not re.search(TITLES[ESTIMATES][2:], text, re.IGNORECASE):
         reader.begin(ESTIMATES)
-    for line in text.splitlines():
+    for line in STACKED_COUNTS.sub(r"\1 \3\n\2 \4", text).splitlines():
         if line := " ".join(line[:LONGEST_LINE].replace("|", " ").split()):
             reader.read(line)
     whole = [model for model in reader.models if ESTIMATES in model.tables]
@@ -242,7 +209,7 @@ def read_listing(text: str, source: str) -> list[TheirResults]:
             whole = [model]
         elif whole and "PHREG" in (model.procedure or "PHREG"):  # the model before it reports it
             whole[0].unread += [f"{title} of a model without estimates" for title in model.tables]
-    return [model.finished(source) for model in reader.models if model.tables or model.ties]
+    return [model for model in reader.models if model.tables or model.ties]
 
 
 def _columns(table: str, header: str) -> list[str]:

@@ -4,11 +4,16 @@ import re
 from collections import defaultdict
 
 from ranksurv.crosscheck.program import DATA_FILE, ProgramSpecification, wrap
-from ranksurv.crosscheck.their_results import NUMBER, Figure, TheirResults, estimates_by_name
+from ranksurv.crosscheck.their_results import (
+    NUMBER,
+    TheirResults,
+    of_estimates,
+    read_figure,
+)
 
 FILE_NAME = "model.R"
 COLUMN = r"exp\(coef\)|se\(coef\)|robust se|coef|z|Pr\(>\|z\|\)|p"
-UNREAD = ("R's ratios, limits and tests",)
+UNREAD = "R's ratios, limits and tests"
 HEADER = re.compile(rf"(?: +(?:{COLUMN}))+ *")
 
 
@@ -73,17 +78,13 @@ def read_printout(text: str, source: str) -> list[TheirResults]:
             )
         else:
             columns = []
-    return [
-        TheirResults(source, _estimates(table), Figure(), program="R", unread=UNREAD)
-        for table in tables
-        if table
-    ]
+    return [_model(table, source) for table in tables if table]
 
 
-def _estimates(table: dict[str, dict[str, str]]) -> dict[str, tuple[Figure, Figure]]:
-    rows = (
-        (name, row["coef"], row.get("robust se") or row.get("se(coef)", ""))
-        for name, row in table.items()
-        if row.get("coef", "NA") != "NA"
-    )
-    return estimates_by_name(rows, is_printed=True)
+def _model(table: dict[str, dict[str, str]], source: str) -> TheirResults:
+    rows = []
+    for name, row in table.items():
+        cells = {"coef": row.get("coef", "NA"), "se": row.get("robust se", row.get("se(coef)", ""))}
+        if cells["coef"] != "NA":
+            rows.append((name, {c: read_figure(text, name, True) for c, text in cells.items()}))
+    return TheirResults(source, of_estimates(rows), program="R", unread=[UNREAD])

@@ -16,18 +16,15 @@ from ranksurv.core.errors import InputError, listing
 from ranksurv.crosscheck import r, sas, stata
 from ranksurv.crosscheck.documents import document_text, plain_text
 from ranksurv.crosscheck.phreg_listing import read_listing
-from ranksurv.crosscheck.their_results import (
-    ESTIMATES,
-    WANTED,
-    Figure,
-    TheirResults,
-    estimates_by_name,
-    read_figure,
-)
+from ranksurv.crosscheck.their_results import ESTIMATES, TheirResults, of_estimates, read_figure
 from ranksurv.files.formats.opening import Text, naming, open_file
 from ranksurv.files.table import Table
 
 Rows = list[list[str]]
+WANTED = (
+    "Give the results file of an exported program; PHREG's output or its ParameterEstimates or "
+    "OUTEST table; a Stata log of stcox, rologit or clogit; or R's printed coxph."
+)
 HEADINGS = {
     "name": r"name|parameter|variable|term|covariate|(column1)?",
     "coef": r"coef(ficient)?|(parameter)?estimate",
@@ -91,7 +88,7 @@ def _from_rows(rows: Rows, source: str) -> list[TheirResults]:
     if rows and "_type_" in map(str.lower, rows[0]):
         whole = [row for row in rows[1:] if len(row) == len(rows[0])]
         return sas.read_outest(pd.DataFrame(whole, columns=rows[0]), source)
-    models, model, start = [], TheirResults(source, {}, Figure()), 0
+    models, model, start = [], TheirResults(source), 0
     for at, headings in enumerate(rows):
         if roles := _roles(headings):
             above = "\n".join(" ".join(row) for row in rows[start:at])
@@ -100,8 +97,8 @@ def _from_rows(rows: Rows, source: str) -> list[TheirResults]:
             models.append(_with_table(model, headings, roles, list(body)))
     n_read = sum(len(model.estimates) + (model.deviance.text != "") for model in models)
     if sum(any(re.fullmatch(r"-?\d*\.\d+", cell) for cell in row) for row in rows) > n_read:
-        unread = ("The other tables of the spreadsheet",)
-        return [replace(model, unread=model.unread + unread) for model in models]
+        unread = "The other tables of the spreadsheet"
+        return [replace(model, unread=[*model.unread, unread]) for model in models]
     return models
 
 
@@ -136,28 +133,18 @@ def _with_table(
         for k in range(roles["name"] + 1, roles["coef"])
         if LEVEL_HEADING.fullmatch(_bare(headings[k]))
     ]
-    se = roles.get("robust", roles.get("se"))
-    estimates = estimates_by_name(
-        (
-            " ".join(row[k] for k in (roles["name"], *levels) if row[k]),
-            row[roles["coef"]],
-            "" if se is None else row[se],
-        )
-        for row in body
-    )
+    main = {"coef": roles["coef"], "se": roles.get("robust", roles.get("se"))}
+    further = {role: roles[role] for role in ("statistic", "p_value", "ratio") if role in roles}
+    estimates = []
+    for row in body:
+        name = " ".join(row[k] for k in (roles["name"], *levels) if row[k])
+        figures = {c: read_figure(row[k], name) for c, k in main.items() if k is not None}
+        figures |= {
+            c: read_figure(row[k], name, True) for c, k in further.items() if row[k].strip(".")
+        }
+        estimates.append((name, figures))
     if "deviance" in roles:
         model = replace(model, deviance=read_figure(body[0][roles["deviance"]], "-2 LOG L"))
-    further: dict[str, int] = {
-        role: roles[role] for role in ("statistic", "p_value", "ratio") if role in roles
-    }
-    table = {
-        name: {
-            role: read_figure(row[k], name, True)
-            for role, k in further.items()
-            if row[k].strip(".")
-        }
-        for name, row in zip(estimates, body)
-    }
     unread = [h for k, h in enumerate(headings) if k > roles["coef"] and k not in roles.values()]
-    columns = (f"{ESTIMATES}: {listing(unread)}",) if set(unread) - {"", "Label"} else ()
-    return replace(model, estimates=estimates, tables={ESTIMATES: table}, unread=columns)
+    columns = [f"{ESTIMATES}: {listing(unread)}"] if set(unread) - {"", "Label"} else []
+    return replace(model, tables=of_estimates(estimates), unread=columns)

@@ -8,13 +8,7 @@ import pandas as pd
 
 from ranksurv.core.errors import InputError
 from ranksurv.crosscheck.program import DATA_FILE, ProgramSpecification, wrap
-from ranksurv.crosscheck.their_results import (
-    NUMBER,
-    Figure,
-    TheirResults,
-    estimates_by_name,
-    read_figure,
-)
+from ranksurv.crosscheck.their_results import ESTIMATES, NUMBER, Figure, TheirResults, read_figure
 
 FILE_NAME = "model.sas"
 
@@ -87,10 +81,11 @@ def _outest_model(rows: pd.DataFrame, source: str) -> TheirResults:
     names = [name for name in rows if not re.fullmatch("_.*_", name)]
     by_variables = rows.columns[: rows.columns.get_loc("_TYPE_")]
     names = [name for name in names if name not in by_variables] or names
-    estimates = estimates_by_name((name, parms[name], "") for name in names)
-    for name, (coef, _) in list(estimates.items()):
-        if coef.value in (0, 1) or np.isnan(coef.value):  # a reference level, or the offset
-            del estimates[name]
+    estimates = {}
+    for name in names:
+        coef = read_figure(parms[name], name)
+        if not (coef.value in (0, 1) or np.isnan(coef.value)):  # a reference level, or the offset
+            estimates[name] = {"coef": coef}
     owners = list(covariances.get("_NAME_", pd.Series(dtype=str)).str.lower())
     for name in estimates if len(covariances) else []:
         if name.lower() in owners:
@@ -100,9 +95,10 @@ def _outest_model(rows: pd.DataFrame, source: str) -> TheirResults:
         variance = read_figure(covariances[name].iloc[row] if row < len(covariances) else "", name)
         if variance.value > 0:
             se = variance.value**0.5
-            estimates[name] = estimates[name][0], Figure(se, variance.rounding / (2 * se))
+            estimates[name]["se"] = Figure(se, variance.rounding / (2 * se))
     deviance = read_figure(parms.get("_LNLIKE_", ""), "_LNLIKE_").times(-2)
-    return TheirResults(source, estimates, deviance, parms.get("_TIES_", "").lower() or None, "SAS")
+    ties = parms.get("_TIES_", "").lower() or None
+    return TheirResults(source, {ESTIMATES: estimates}, deviance, ties, "SAS")
 
 
 def with_statements(model: TheirResults, text: str) -> TheirResults:

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from ranksurv.crosscheck.program import DATA_FILE, ProgramSpecification, wrap
 from ranksurv.crosscheck.their_results import (
-    ESTIMATES,
     FIT,
     GLOBAL_TESTS,
     NUMBER,
     Figure,
     PrintedTable,
     TheirResults,
-    estimates_by_name,
+    of_estimates,
     read_figure,
 )
 
@@ -116,14 +115,8 @@ def _model(title: str, section: str, source: str) -> TheirResults | None:
     rows = list(_rows(output[header.end() :].splitlines(), alternatives and alternatives[1]))
     if not rows:
         return None
-    estimates = estimates_by_name(
-        ((name, cells[0], cells[1]) for name, cells in rows), is_printed=True
-    )
-    columns = ["coef", "se", "z", "p_value", "lower", "upper"]
-    if not header[1].lower().startswith("coef"):
-        estimates = {name: _as_coefficient(*pair) for name, pair in estimates.items()}
-        columns = ["ratio", "ratio se", "z", "p_value", "ratio lower", "ratio upper"]
-    tables = _overall(above) | {ESTIMATES: {name: _figures(columns, cells) for name, cells in rows}}
+    read = _coefficient_row if header[1].lower().startswith("coef") else _ratio_row
+    tables = _overall(above) | of_estimates((name, read(cells)) for name, cells in rows)
     likelihood = tables.get(FIT, {}).get("Log likelihood", {}).get("with covariates", Figure())
     ties = next((ties for ties, words in STATED_TIES.items() if re.search(words, above)), None)
     level = re.search(r"\[(\d+(?:\.\d+)?)%", header[0])
@@ -135,16 +128,10 @@ def _model(title: str, section: str, source: str) -> TheirResults | None:
         for command in later
         if re.match(r"(test|testparm|lincom|nlcom|lrtest|hausman|estat|margins)\b", command)
     ]
+    procedure = "ROLOGIT" if title.startswith("Rank") else title
+    alpha = 1 - float(level[1]) / 100 if level else 0.05
     return TheirResults(
-        source,
-        estimates,
-        likelihood.times(-2),
-        ties,
-        "Stata",
-        "ROLOGIT" if title.startswith("Rank") else title,
-        tables,
-        tuple(unread),
-        1 - float(level[1]) / 100 if level else 0.05,
+        source, tables, likelihood.times(-2), ties, "Stata", procedure, unread, alpha
     )
 
 
@@ -215,10 +202,17 @@ def _unbarred(line: str) -> tuple[str, str, str]:
     return " ".join(words[: len(words) - n_figures]), "", " ".join(words[len(words) - n_figures :])
 
 
-def _as_coefficient(ratio: Figure, se: Figure) -> tuple[Figure, Figure]:
+def _coefficient_row(cells: list[str]) -> dict[str, Figure]:
+    return {"coef": Figure()} | _figures(["coef", "se", "z", "p_value", "lower", "upper"], cells)
+
+
+def _ratio_row(cells: list[str]) -> dict[str, Figure]:
     """Stata's error of a hazard ratio is the ratio times the error of its log."""
+    row = _figures(["ratio", "ratio se", "z", "p_value", "ratio lower", "ratio upper"], cells)
+    ratio, se = row.get("ratio", Figure()), row["ratio se"]
     if not ratio.value > 0:
-        return Figure(), Figure()
+        return row | {"coef": Figure()}
     relative = ratio.rounding / ratio.value
     rounding = (se.rounding + se.value * relative) / ratio.value
-    return Figure(math.log(ratio.value), relative), Figure(se.value / ratio.value, rounding)
+    coef = Figure(math.log(ratio.value), relative)
+    return row | {"coef": coef, "se": Figure(se.value / ratio.value, rounding)}

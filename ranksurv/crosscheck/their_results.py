@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,6 @@ from ranksurv.core.errors import InputError, quote
 NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
 FEWEST_WHEN_ROUNDED = 3  # decimals; a table that holds "0.5" has dropped zeros, not rounded
 SAS_DECIMALS = 5
-WANTED = (
-    "Give the results file of an exported program; PHREG's output or its ParameterEstimates or "
-    "OUTEST table; a Stata log of stcox, rologit or clogit; or R's printed coxph."
-)
 
 # The tables that are read, by PHREG's titles.
 OBSERVATIONS = "Number of Observations"
@@ -42,17 +39,20 @@ class Figure(NamedTuple):
         return Figure(factor * self.value, abs(factor) * self.rounding)
 
 
+NOT_GIVEN = Figure()
 PrintedTable = dict[str, dict[str, Figure]]  # by row, then by column
 
 
-@dataclass(frozen=True)
+@dataclass
 class TheirResults:
-    """Another program's estimates and errors by name, its -2 log L, and its ties if it says.
+    """What another program printed of one model, and its ties if it says.
 
     Attributes
     ----------
     tables
-        Every other figure that was read, by the titles above.
+        The figures that were read, by the titles above.
+    deviance
+        -2 log L, in whatever form it was given.
     unread
         The titles of tables that were seen and not read.
     alpha
@@ -62,15 +62,20 @@ class TheirResults:
     """
 
     source: str
-    estimates: dict[str, tuple[Figure, Figure]]
-    deviance: Figure
+    tables: dict[str, PrintedTable] = field(default_factory=dict)
+    deviance: Figure = NOT_GIVEN
     ties: str | None = None
     program: str | None = None
     procedure: str | None = None
-    tables: dict[str, PrintedTable] = field(default_factory=dict)
-    unread: tuple[str, ...] = ()
+    unread: list[str] = field(default_factory=list)
     alpha: float = 0.05
     effect_coded: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def estimates(self) -> dict[str, tuple[Figure, Figure]]:
+        """Each estimate with its error. Ask only once the tables are whole."""
+        rows = self.tables.get(ESTIMATES, {}).items()
+        return {name: (r["coef"], r.get("se", NOT_GIVEN)) for name, r in rows if "coef" in r}
 
     def may_use(self, ties: str) -> bool:
         """Say whether their statement of the ties, if any, allows one of our methods."""
@@ -82,7 +87,7 @@ class TheirResults:
 def read_figure(text: str, where: str, is_printed: bool = False) -> Figure:
     """Read a number. One that `is_printed` is rounded to its digits, however few."""
     if text in ("", ".", "NA") or text.startswith(">"):
-        return Figure()
+        return NOT_GIVEN
     if not re.fullmatch(NUMBER, digits := text.removeprefix("<").replace(",", ".")):
         raise InputError(f"{quote(text)}, given for {quote(where)}, is not a number.")
     if text.startswith("<"):  # anything from 0 up to it
@@ -93,19 +98,16 @@ def read_figure(text: str, where: str, is_printed: bool = False) -> Figure:
     return Figure(float(digits), 0.5 * 10.0 ** min(-decimals, 300), text)
 
 
-def estimates_by_name(
-    rows: Iterable[tuple[str, str, str]], is_printed: bool = False
-) -> dict[str, tuple[Figure, Figure]]:
-    estimates = {}
-    for name, coef, se in rows:
-        if name in estimates:
+def of_estimates(rows: Iterable[tuple[str, dict[str, Figure]]]) -> dict[str, PrintedTable]:
+    """Give the tables of a model that has these named rows of estimates."""
+    table: PrintedTable = {}
+    for name, row in rows:
+        if name in table:
             raise InputError(
                 f"{quote(name)} has two estimates, so this is several models. Keep one."
             )
-        estimates[name] = read_figure(coef, name, is_printed), read_figure(se, name, is_printed)
-    if not estimates:
-        raise InputError(f"It holds no estimates. {WANTED}")
-    return estimates
+        table[name] = row
+    return {ESTIMATES: table}
 
 
 def numbered(label: str, taken: Iterable[str]) -> str:

@@ -25,8 +25,8 @@ from ranksurv.crosscheck.their_results import (
     HAZARD_RATIOS,
     OBSERVATIONS,
     TYPE_3,
-    Figure,
     TheirResults,
+    of_estimates,
 )
 from ranksurv.crosscheck.verdict import CrossCheck
 from ranksurv.display.document import Document, printable
@@ -216,9 +216,9 @@ def _compared(entry: Entry, step: Step, model: TheirResults) -> Entry:
     rest = {title: table for title, table in model.tables.items() if title not in own}
     theirs = replace(model, tables=rest, effect_coded={})
     if step._printout.is_resampled:
-        estimates = {name: (coef, Figure()) for name, (coef, _) in model.estimates.items()}
-        unread = (*model.unread, "The errors, and all that rests on them, since they are resampled")
-        theirs = replace(theirs, estimates=estimates, tables={}, unread=unread)
+        tables = of_estimates((name, {"coef": coef}) for name, (coef, _) in model.estimates.items())
+        unread = [*model.unread, "The errors, and all that rests on them, since they are resampled"]
+        theirs = replace(theirs, tables=tables, unread=unread)
     try:
         check = step.fit.crosscheck(theirs, names=_names(step, model))  # type: ignore[arg-type]
     except InputError:
