@@ -81,8 +81,8 @@ def paired(
 ) -> Pair:
     """Judge one figure. `allowed` is the gap that may remain beyond their rounding."""
     tolerance, text = float(allowed + theirs.rounding), theirs.text or f"{theirs.value:.8g}"
-    agrees = bool(abs(theirs.value - ours) <= tolerance)
-    return Pair(table, row, column, text, float(ours), tolerance, agrees)
+    gap = theirs.value - ours if text.startswith(">") else abs(theirs.value - ours)
+    return Pair(table, row, column, text, float(ours), tolerance, bool(gap <= tolerance))
 
 
 def side_by_side(
@@ -248,6 +248,7 @@ def _score_variance(fitted: FittedRecords) -> Array:
 
 def _implied(row: Mapping[str, Figure], is_ratio: bool) -> Iterator[tuple[str, list[float]]]:
     """Give the values that a row's other figures imply, at the ends of their rounding."""
+    row = {column: figure for column, figure in row.items() if not figure.text.startswith(">")}
     ends = {c: (f.value - f.rounding, f.value + f.rounding) for c, f in row.items()}
     if "statistic" in row:
         df = row["df"].value if "df" in row else 1

@@ -6,7 +6,9 @@ the figures are the longest run of words that have the forms of the table's colu
 
 import re
 
+from ranksurv.core.errors import quote
 from ranksurv.crosscheck.their_results import (
+    CENSORING_VALUES,
     CONTRAST_ROWS,
     CONTRASTS,
     ESTIMATES,
@@ -14,6 +16,7 @@ from ranksurv.crosscheck.their_results import (
     FIT,
     GLOBAL_TESTS,
     HAZARD_RATIOS,
+    NUMBER,
     OBSERVATIONS,
     TESTS,
     TYPE_3,
@@ -50,6 +53,9 @@ UNREAD_TITLE = re.compile(
 )
 PROCEDURE = re.compile(r"The (\w+) Procedure")
 STATEMENT = re.compile(r"\bproc t?phreg\b.*;", re.IGNORECASE)  # slides and notes show the program
+ROLE = re.compile(
+    r"((?:Dependent|Censoring|Entry Time|Frequency|Weight|Offset) Variable) (\w+)(?!\S)"
+)
 # A PDF or an RTF file gives both labels first, and then both counts.
 STACKED_COUNTS = re.compile(
     r"(Number of Observations Read)[\s|]+(Number of Observations Used)[\s|]+(\d+)[\s|]+(\d+)\b"
@@ -124,6 +130,10 @@ class _Reader:
             if self.model.ties or ESTIMATES in self.model.tables:
                 self.begin_model()
             self.model.ties = found[1].lower()
+        elif self.table == INFORMATION and (found := ROLE.match(line)):
+            self.model.stated.setdefault(found[1], set()).add(found[2].lower())
+        elif self.table == INFORMATION and line.startswith(f"{CENSORING_VALUES} "):
+            self.model.stated[CENSORING_VALUES] = set(map(float, re.findall(NUMBER, line)))
         elif found := re.fullmatch(r"Number of Observations (Read|Used) (\d+)", line):
             self.keep(OBSERVATIONS, found[1], {"count": read_figure(found[2], line, True)})
         elif not self.read_row(line):
@@ -149,7 +159,10 @@ class _Reader:
         rows = model.tables.setdefault(table, {})
         if table in (TESTS, CONTRASTS, CONTRAST_ROWS, HAZARD_RATIOS):
             label = numbered(label, rows)
-        rows[label] = rows.get(label, {}) | figures
+        earlier = rows.get(label, {})
+        if any(earlier.get(column, figure) != figure for column, figure in figures.items()):
+            model.unread.append(f"{table}: an earlier row {quote(label)}")
+        rows[label] = earlier | figures
         if table == FIT and label == "-2 LOG L":
             model.deviance = figures.get("with covariates", model.deviance)
         if table == ESTIMATES and (level := re.search(r"([\d.]*\d)%", " ".join(self.header))):

@@ -26,6 +26,7 @@ TESTS = "Linear Hypotheses"
 CONTRASTS = "Contrast Tests"
 CONTRAST_ROWS = "Contrast Estimates"
 HAZARD_RATIOS = "Hazard Ratios"
+CENSORING_VALUES = "Censoring Value(s)"
 
 
 class Figure(NamedTuple):
@@ -59,6 +60,8 @@ class TheirResults:
         Of the limits beside the estimates.
     effect_coded
         For each factor in effect coding, the level that is coded -1.
+    stated
+        The variables, in lower case, and the censoring values of PHREG's Model Information.
     """
 
     source: str
@@ -70,6 +73,7 @@ class TheirResults:
     unread: list[str] = field(default_factory=list)
     alpha: float = 0.05
     effect_coded: dict[str, str] = field(default_factory=dict)
+    stated: dict[str, set[str | float]] = field(default_factory=dict)
 
     @cached_property
     def estimates(self) -> dict[str, tuple[Figure, Figure]]:
@@ -86,9 +90,9 @@ class TheirResults:
 
 def read_figure(text: str, where: str, is_printed: bool = False) -> Figure:
     """Read a number. One that `is_printed` is rounded to its digits, however few."""
-    if text in ("", ".", "NA") or text.startswith(">"):
+    if text in ("", ".", "NA"):
         return NOT_GIVEN
-    if not re.fullmatch(NUMBER, digits := text.removeprefix("<").replace(",", ".")):
+    if not re.fullmatch(NUMBER, digits := text.lstrip("<>").replace(",", ".")):
         raise InputError(f"{quote(text)}, given for {quote(where)}, is not a number.")
     if text.startswith("<"):  # anything from 0 up to it
         return Figure(float(digits) / 2, float(digits) / 2, text)

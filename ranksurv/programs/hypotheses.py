@@ -140,7 +140,9 @@ class Hypotheses:
 
     def _test(self, text: str, alpha: float) -> None:
         self._n_tests += 1
-        label, _, equations = text.partition("/")[0].rpartition(":")
+        text, _, options = text.partition("/")
+        check_options(read_options(options), ("average", "e", "print"))
+        label, _, equations = text.rpartition(":")
         rows = []
         for equation in nodes(parse(equations, "equations")):
             if equation.data != "chain":

@@ -115,6 +115,7 @@ class Sample:
         printout = Printout(
             names,
             counts,
+            request.stated,
             is_shown="noprint" not in request.options,
             is_penalised="firth" in request.method,
             has_limits=request.has_limits,

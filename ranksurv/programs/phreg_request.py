@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ranksurv.core.errors import InputError, listing, quote, unknown
 from ranksurv.cox.newton import SAS_GCONV
+from ranksurv.crosscheck.their_results import CENSORING_VALUES
 from ranksurv.programs.data_set import DataSet
 from ranksurv.programs.design import MOST_COEFFICIENTS, Term
 from ranksurv.programs.expressions import constants
@@ -80,7 +81,7 @@ class Request:
         self.strata = self._listed("strata", known=("missing",))
         self.freq = self._single("freq", known=())
         self.weight = self._single("weight", known=("norm", "normalize"))
-        self.normalises = any("/" in statement.text for statement in self.all_of("weight"))
+        self.normalises = any(re.search(r"/\s*\w", each.text) for each in self.all_of("weight"))
         sandwich = options.get("covs") or options.get("covsandwich")
         self.is_robust = sandwich is not None
         self.clusters = list(self._listed("id", known=())) if sandwich and sandwich.group else []
@@ -92,6 +93,24 @@ class Request:
     @property
     def alpha(self) -> float:
         return number_of(self.options, "alpha", 0.05)
+
+    @property
+    def stated(self) -> dict[str, set[str | float]]:
+        """What Model Information may say of the step."""
+        roles = {
+            "Dependent": [self.time, self.entry],
+            "Entry Time": [self.entry],
+            "Censoring": [self.censor],
+            "Frequency": [self.freq],
+            "Weight": [self.weight],
+            "Offset": [self.offset],
+        }
+        return {
+            **{
+                f"{role} Variable": {n.lower() for n in names if n} for role, names in roles.items()
+            },
+            CENSORING_VALUES: {value for value in self.censored if value == value},
+        }
 
     def all_of(self, *keywords: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.keyword in keywords]

@@ -21,6 +21,7 @@ from ranksurv.crosscheck.figures import Pair, SideBySide, Table, first_few, side
 from ranksurv.crosscheck.judging import NEAR
 from ranksurv.crosscheck.reading import read_results
 from ranksurv.crosscheck.their_results import (
+    CENSORING_VALUES,
     EVENTS,
     HAZARD_RATIOS,
     OBSERVATIONS,
@@ -30,6 +31,7 @@ from ranksurv.crosscheck.their_results import (
 )
 from ranksurv.crosscheck.verdict import CrossCheck
 from ranksurv.display.document import Document, printable
+from ranksurv.programs.data_set import spelled
 from ranksurv.programs.step import Step
 
 AGREE, DISAGREE, NOT_CHECKED = "AGREE", "DISAGREE", "NOT CHECKED"
@@ -231,17 +233,29 @@ def _compared(entry: Entry, step: Step, model: TheirResults) -> Entry:
     compared = entry_of_check("", check).compared + further
     order = {title: k for k, title in enumerate(model.tables)}
     compared.pairs.sort(key=lambda pair: order.get(pair.table, len(order)))
-    has_other_ties = model.program == "SAS" and not model.may_use(step.fit.ties_)
-    outcome = OUTCOMES[bool(check.agrees) and not (compared.differing or has_other_ties)]
+    conflicts = _conflicts(step, model, step.fit.ties_)
+    outcome = OUTCOMES[bool(check.agrees) and not (compared.differing or conflicts)]
     verdict = f"{_tally(compared)} {first_few(compared.differing)}".strip()
     if check.cause and not check.agrees:
         verdict += f" Their estimates follow from {check.cause}."
-    elif has_other_ties:
-        verdict += f" The listing has TIES={str(model.ties).upper()}, and the step does not."
+    elif conflicts:
+        verdict += f" The listing has {' and '.join(conflicts)}, and the step does not."
     notes = [*entry.notes, *check.notes]
     return replace(
         entry, outcome=outcome, verdict=verdict, compared=compared, notes=notes, results=None
     )
+
+
+def _conflicts(step: Step, model: TheirResults, ties: str) -> list[str]:
+    """Give what the listing says of its model that the step does not ask for."""
+    found = []
+    if model.program == "SAS" and not model.may_use(ties):
+        found.append(f"TIES={str(model.ties).upper()}")
+    for what, theirs in model.stated.items():
+        ours = step._printout.stated.get(what, set())
+        if theirs != ours if what == CENSORING_VALUES else not theirs <= ours:
+            found.append(f"{what} {' '.join(map(spelled, sorted(theirs)))}")
+    return found
 
 
 def _both_ways(ratios: Table) -> Table:

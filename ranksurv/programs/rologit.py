@@ -405,5 +405,5 @@ def _tested(statement: Statement, design: Design, data: DataSet) -> list[dict[st
     return (
         [{name: 1.0} for name in names]
         if len(sides) == 1
-        else [{names[0]: 1.0} | {name: -1.0} for name in names[1:]]
+        else [{names[0]: 1.0, name: -1.0} for name in names if name != names[0]]
     )

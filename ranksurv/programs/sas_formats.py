@@ -87,11 +87,16 @@ def _label(value: float | str, format_name: str, formats: Formats) -> str:
     name, width, decimals = parts.groups() if parts else (format_name, "", "")
     cut = slice(int(width) if width else None)
     if name in formats:
-        ranges = sorted(formats[name], key=lambda interval: interval.low.lower() == "other")
-        found = (r.label for r in ranges if r.low.lower() == "other" or r.holds(value))
-        if (label := next(found, None)) is None or label.startswith(" "):
+        others = [r for r in formats[name] if r.low.lower() == "other"]
+        ranges = [r for r in formats[name] if r not in others and r.holds(value)]
+        if len(ranges) > 1 and ranges[0]._replace(dash="", high="").holds(value):
+            raise InputError(
+                f"Two ranges of {name.upper()} hold {quote(value)}, and the higher is written "
+                "first. Mark with < the one that leaves it out."
+            )
+        if not (found := ranges + others) or found[0].label.startswith(" "):
             raise InputError(f"The format {name.upper()} has no plain label for {quote(value)}.")
-        return label[cut]
+        return found[0].label[cut]
     if isinstance(value, str) and name in ("", "$", "$char", "$f"):
         if value.startswith(" "):
             raise InputError(f"The value {value!r} begins with a blank, which SAS may ignore.")

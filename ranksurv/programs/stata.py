@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from ranksurv.core.errors import InputError
 from ranksurv.programs.data_set import Data, DataSet, constant, load
@@ -35,12 +36,15 @@ CHANGES_NOTHING = re.compile(
     r"|set(?!\s+(type|obs))|version|la(b\w*)?|format|notes?|graph|twoway|hist\w*|scatter|cd|clear"
     r"|cls|save|assert|compress|test|testparm|lincom|nlcom|lrtest|hausman|margins\w*|listcoef"
     r"|fitstat|cmtab|cmsummarize|cmchoiceset|corr\w*|pwcorr|reg(ress)?|[omc]?logit|[om]?probit"
-    r"|asclogit|cmclogit|stcox|matrix|file|tempname)\b"
+    r"|asclogit|cmclogit|stcox|matrix|file|tempname|g?sort)\b"
 )
 ADDS_VARIABLES = re.compile(
     r"(by(s\w*)?\s[^:]*:\s*)?(g|gen\w*|egen|predict|clonevar)\s|(tab\w*|encode|decode).*\bg\w*\("
 )
-AFTER_A_FIT = re.compile(r"est\w* sto|eststo$|predict|lincom|di|su|list|tab|estat")
+SORTS = re.compile(r"g?sort\b|bys|by\s[^:]*,")
+AFTER_A_FIT = re.compile(
+    r"est\w* sto|eststo$|predict|lincom|list|tab|estat|(di(s(p\w*)?)?|su(m\w*)?)\b"
+)
 STORAGE_TYPES = ("byte", "int", "long", "float", "double")
 
 
@@ -138,7 +142,7 @@ class Memory:
                 if statement.keyword not in ("rologit", "cmrologit"):
                     raise InputError("ranksurv does not read what stands before the command.")
                 if self.is_sorted and re.search(r"\sin\s", statement.text):
-                    raise InputError("After sort, the rows of in are not known. Use if.")
+                    raise InputError("After a sort, the rows of in are not known. Use if.")
                 return Rologit(statement, self.data.copy(), self.case).fitted(blank, tests)
         except Refusal as refusal:
             return replace(blank, refusal=refusal.message)
@@ -180,6 +184,7 @@ class Memory:
     def _change(self, statement: Statement, data: DataSet) -> None:
         keyword, rest = statement.keyword, statement.rest
         evaluator = Evaluator(data, "Stata")
+        self.is_sorted |= bool(SORTS.match(statement.text))  # it matters only to a later "in"
         if "generate".startswith(keyword or "?") or keyword == "replace":
             _assign(rest, evaluator, is_new=keyword != "replace")
         elif keyword in ("keep", "drop") and re.match(r"if\b", rest):
@@ -193,8 +198,10 @@ class Memory:
         elif keyword == "cmset":
             names, _, options = rest.partition(",")
             self.case = names.split() if "noalt" in options else names.split()[:-1]
-        elif keyword in ("sort", "gsort"):  # it matters only to a later "in"
-            self.is_sorted = True
+            keys = pd.DataFrame({name: data[name].column for name in names.split() if name in data})
+            self.is_sorted |= not keys.sort_values(list(keys), kind="stable").index.equals(
+                keys.index
+            )
         elif ADDS_VARIABLES.match(statement.text) or not CHANGES_NOTHING.match(statement.text):
             raise InputError(
                 "It could change the data, and ranksurv does not have it. Save the data after it, "

@@ -38,6 +38,7 @@ class Printout:
 
     names: Mapping[str, str] = field(default_factory=dict)  # ours, by their label
     counts: Mapping[str, Table] = field(default_factory=dict)
+    stated: Mapping[str, set[str | float]] = field(default_factory=dict)
     is_shown: bool = True
     is_penalised: bool = False
     is_resampled: bool = False

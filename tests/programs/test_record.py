@@ -97,6 +97,39 @@ def test_another_model_in_its_place_disagrees_with_a_cause(run, listing):
     assert status == 1 and "TIES=EFRON" in record["steps"][0]["verdict"]
 
 
+@pytest.mark.parametrize(
+    ("line", "edited", "said"),
+    [
+        ("Value(s) 0", "Value(s) 1", "Censoring Value(s) 1,"),
+        ("Value(s) 0", "Value(s) 0 2", "Censoring Value(s) 0 2,"),
+        ("Variable status", "Variable died", "Censoring Variable 'died'"),
+        ("Variable survt", "Variable days", "Dependent Variable 'days'"),
+        ("Ties Handling", "Weight Variable w\nTies Handling", "Weight Variable 'w'"),
+        ("1.475", ">999.999", "ratio: theirs >999.999"),
+    ],
+)
+def test_edited_words_disagree(run, listing, line, edited, said):
+    status, record = run(STRATA, listing.replace(line, edited, 1))
+    assert status == 1 and outcomes(record) == ["DISAGREE", "AGREE", "AGREE", "AGREE"]
+    assert said in record["steps"][0]["verdict"]
+
+
+def test_a_row_that_is_printed_twice_is_not_hidden(run, listing):
+    _, record = run(STRATA, listing.replace("AIC ", "AIC 1.000 2.000\nAIC ", 1))
+    assert record["steps"][0]["not_compared"] == ["Model Fit Statistics: an earlier row 'AIC'"]
+
+
+@pytest.mark.parametrize("form", ["{}\n{}\n{}\n{}", "{}\n{}|{}\n{}|"])
+@pytest.mark.parametrize(("used", "expected"), [(238, 0), (237, 1)])
+def test_counts_below_both_their_labels(run, listing, form, used, expected):
+    """As the text of a PDF and of an RTF file has them."""
+    labels = "Number of Observations Read", "Number of Observations Used"
+    stacked, n = re.subn(
+        r"{}\s+{}\s+238\s+238".format(*labels), form.format(*labels, 238, used), listing
+    )
+    assert n and run(STRATA, stacked)[0] == expected
+
+
 def test_bare_tables_among_notes_are_told_apart(run):
     """SAS's figures, in tables written here with the columns that notes and slides keep."""
     notes = """Analysis of Maximum Likelihood Estimates

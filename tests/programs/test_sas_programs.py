@@ -517,6 +517,23 @@ def test_statements_give_what_sas_gives_row_by_row(condition, yes, no):
         np.testing.assert_allclose(frame["b"], np.array(expected, float))
 
 
+def test_a_slash_means_no_more_than_the_options_after_it(df):
+    model = "proc phreg; model time*event(0) = x z;"
+    step = sas(f"{model} test x/2 = z;", df)
+    assert not step.tests and "not computed" in step.notes[-1]
+    assert sas(f"{model} test x = z / print;", df).tests
+    doubled = df.assign(two=2.0)
+    same(sas(f"{model} weight two /;", doubled).fit, sas(f"{model} weight two;", doubled).fit)
+
+
+def test_an_end_that_two_ranges_share_is_not_guessed(df):
+    program = """proc format; value f {};
+        proc phreg; class z; format z f.; model time*event(0) = z;"""
+    assert "Two ranges" in from_sas(program.format("0-high='b' low-0='a'"), df)[0].refusal
+    marked = sas(program.format("0<-high='b' low-0='a'"), df)
+    same(marked.fit, sas(program.format("low-0='a' 0-high='b'"), df).fit)
+
+
 WORDS = """; ; ; ; data d set e proc phreg sort format value model class strata by where if then
 else do end to test contrast hazardratio array input cards run time event x g z m * | = / ( ) , - --
 : . 'a' " 0 1 2.5 1e999 &a %let %m %macro %mend /* */ [ ] ** < in ref= param= at $ @ keep length"""

@@ -134,6 +134,22 @@ def test_refusals_have_their_line(df, line):
     assert steps[0].fit is not None and steps[1].refusal.startswith("Line 2, ")
 
 
+@pytest.mark.parametrize("sort", ["sort x", "bysort sex: gen n = _n", "cmset x, noalternatives"])
+def test_rows_are_not_counted_after_a_sort(df, sort):
+    fit = "rologit pref x in 1/100, group(id)"
+    before, after = from_stata(f"{fit}\n{sort}\n{fit}", df)
+    assert before.fit and "After a sort" in after.refusal
+    assert from_stata(f"cmset id, noalternatives\n{fit}", df.sort_values("id"))[0].fit
+
+
+@pytest.mark.parametrize(
+    ("lines", "n_tables"),
+    [("su x\ndisplay 1\ntest x", 1), ("suest a b\ntest x", 0), ("test x = x", 0)],
+)
+def test_only_true_tests_of_the_fit_are_computed(df, lines, n_tables):
+    assert len(from_stata(f"rologit pref x, group(id)\n{lines}", df)[0].tests) == n_tables
+
+
 SEED = "gen y = x * 2 \n rologit pref c.y ## i.alt if x > -2 [ pw = w ] , group(id) ties(breslow)"
 WORDS = "\n # ## ( ) [ ] , . = - * if in 1/9 i. c. ib9. x id sex 0 ` $a /* // robust"
 
