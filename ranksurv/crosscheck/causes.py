@@ -50,12 +50,6 @@ class Alternatives:
         given = {k: v for k, v in self.arguments.items() if v != DEFAULTS.get(k) and v != []}
         return given | changes
 
-    def spelled(self, options: Changes) -> str:
-        """Write the Python call with these options."""
-        return (
-            ", ".join([self.call, *(f"{name}={value!r}" for name, value in options.items())]) + ")"
-        )
-
     def is_change(self, cause: Cause) -> bool:
         return any(self.arguments[name] != value for name, value in cause.changes.items())
 

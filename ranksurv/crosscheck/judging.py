@@ -208,9 +208,8 @@ def _with_cause(
         verdict += f" Not compared: {'; '.join(check.not_compared)}."
     options = alternatives.options(merged(finding.causes))
     if cause:
-        verdict = Note(
-            verdict, REFIT_WITH, Remedy(alternatives.spelled(options), flags_for(options))
-        )
+        call = f"{alternatives.call}, {Remedy(**options)})"
+        verdict = Note(verdict, REFIT_WITH, Remedy(call, flags_for(options)))
     return replace(
         check, agrees=finding.is_agreement, verdict=verdict, cause=cause, options=options
     )

@@ -179,6 +179,13 @@ class DataSet:
             if reason:
                 self.notes.append(f"Left out {plural(n_before - len(self.frame), 'row')} {reason}.")
 
+    def keep_range(self, start: int, stop: int) -> None:
+        self.change(f"df.iloc[{start}:{stop}].copy()", self.frame.iloc[start:stop])
+
+    def check_has_rows(self) -> None:
+        if not len(self.frame):
+            raise InputError("No row is left to fit.")
+
     def keep_columns(self, names: Iterable[str]) -> None:
         wanted = set(names)
         if len(kept := [name for name in self.frame if name in wanted]) < self.frame.shape[1]:
@@ -289,12 +296,11 @@ def _read_statistical(path: Path, reader: str) -> tuple[pd.DataFrame, str, list[
     special = {}
     if reader in ("read_sas7bdat", "read_dta"):
         special = read(str(path), user_missing=True)[1].missing_user_values
+    formats = {} if reader in ("read_dta", "read_sav") else meta.original_variable_types
     variables = [
         Variable(
             name,
-            ""
-            if reader in ("read_dta", "read_sav")
-            else meta.original_variable_types.get(name) or "",
+            formats.get(name) or "",
             meta.variable_storage_width.get(name) or 0,
             is_width_known=reader != "read_dta",
             has_special_missing=bool(special.get(name)),
@@ -302,8 +308,5 @@ def _read_statistical(path: Path, reader: str) -> tuple[pd.DataFrame, str, list[
         )
         for name in frame
     ]
-    return (
-        frame,
-        f"pyreadstat.{reader}({str(path)!r}, disable_datetime_conversion=True)[0]",
-        variables,
-    )
+    code = f"pyreadstat.{reader}({str(path)!r}, disable_datetime_conversion=True)[0]"
+    return frame, code, variables

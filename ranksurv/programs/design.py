@@ -4,23 +4,23 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import product
 from math import prod
-from typing import TypeVar
 
 import pandas as pd
 
 from ranksurv.core.errors import InputError
 from ranksurv.cox.newton import NotIdentifiedError
 from ranksurv.programs.data_set import DataSet, Value, constant, spelled
-from ranksurv.programs.expressions import as_number, binary
+from ranksurv.programs.expressions import as_number, binary, chained
+from ranksurv.programs.step import Fit
 
 MOST_COEFFICIENTS = 2_000
 MOST_CELLS = 200_000_000
 Term = tuple[str, ...]
 Parameter = tuple[tuple[str, str | None], ...]  # variables, each with its level if it has levels
-Fit = TypeVar("Fit")
+Arguments = dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,11 @@ class Design:
     def is_base(self, parameter: Parameter, how: Callable[..., bool] = any) -> bool:
         return how(v in self.factors and at == self.factors[v].reference for v, at in parameter)
 
-    def is_inside_another(self, term: Term) -> bool:
-        return any(set(term) < set(other) for other in self.terms)
+    def containing(self, term: Term) -> list[Term]:
+        return [other for other in self.terms if set(term) < set(other)]
+
+    def has_every_level(self, *terms: Term) -> bool:
+        return any(self.factors[v].coding == "glm" for t in terms for v in t if v in self.factors)
 
     def row(self, setting: Mapping[str, float | str]) -> dict[str, float]:
         """Give the columns of the terms whose variables are all set."""
@@ -79,7 +82,7 @@ class Design:
         }
 
     def fitted(
-        self, data: DataSet, fit: Callable[[DataSet, str, Mapping[str, object]], Fit]
+        self, data: DataSet, fit: Callable[[DataSet, str, Arguments], Fit], options: Arguments
     ) -> tuple[Fit, DataSet]:
         """Fit with a plain formula if that gives their columns, else with each one written out.
 
@@ -97,12 +100,12 @@ class Design:
                 if factor.reference != factor.levels[0]
             }
             with suppress(NotIdentifiedError):
-                trial, options = data.copy(), {"baselines": baselines} if baselines else {}
-                return fit(trial, formula or "1", options), trial
+                trial, more = data.copy(), {"baselines": baselines} if baselines else {}
+                return fit(trial, formula or "1", {**options, **more}), trial
         if n_columns * len(data.frame) > MOST_CELLS:
             raise InputError(f"The design would have more than {MOST_CELLS:,} cells.")
         names = [self._written(data, each) for some in self.parameters.values() for each in some]
-        return fit(data, " + ".join(map(_quoted, names)), {"collinear": "drop"}), data
+        return fit(data, " + ".join(map(_quoted, names)), options | {"collinear": "drop"}), data
 
     @property
     def _is_plain(self) -> bool:
@@ -138,7 +141,7 @@ class Design:
                     is_last = binary(levels, "==", constant(factor.reference))
                     column = binary(column, "-", as_number(is_last))
             columns.append(column)
-        value, name = reduce(lambda a, b: binary(a, "*", b), columns), name_of(parameter)
+        value, name = chained("*", columns), name_of(parameter)
         data.frame[name] = value.data  # not a variable: levels may differ only in case
         data.code.append(f"df[{name!r}] = {value.code}")
         return name

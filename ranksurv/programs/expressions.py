@@ -61,6 +61,11 @@ def binary(a: Value, symbol: str, b: Value) -> Value:
     return computed(f"{left} {symbol} {b.within(binding + 1)}", function, a, b, binding=binding)
 
 
+def chained(symbol: str, values: Iterable[Value]) -> Value:
+    """Put an operator between all the values."""
+    return reduce(lambda a, b: binary(a, symbol, b), values)
+
+
 def method(value: Value, name: str, *arguments: object) -> Value:
     """Call a method of a column, such as ``fillna`` or ``str.upper``."""
     code = f"{value.within(ATOM)}.{name}({', '.join(map(spelled, arguments))})"
@@ -101,15 +106,13 @@ def is_missing(value: Value) -> Value:
 
 def leave_out_missing(data: DataSet, names: Iterable[str | None]) -> None:
     """Leave out the rows that lack any of these variables, with a note."""
-    present, lacking = constant(True), []
-    for name in filter(None, dict.fromkeys(names)):
-        if is_missing(value := data[name]).column.any():
-            lacking.append(name)
-            present = both(
-                present,
-                binary(value, "!=", constant("")) if value.is_text else method(value, "notna"),
-            )
+    lacking = [n for n in dict.fromkeys(names) if n and is_missing(data[n]).column.any()]
+    present = reduce(both, (_is_present(data[name]) for name in lacking), constant(True))
     data.keep_rows(present, f"with {listing(lacking)} missing")
+
+
+def _is_present(value: Value) -> Value:
+    return binary(value, "!=", constant("")) if value.is_text else method(value, "notna")
 
 
 def constants(tree: Node) -> list[float | str]:
@@ -205,8 +208,7 @@ class Evaluator:
         return self.value(nodes(tree)[0])
 
     def _either(self, tree: Node) -> Value:
-        a, b = map(self.truth, nodes(tree))
-        return binary(a, "|", b)
+        return chained("|", map(self.truth, nodes(tree)))
 
     def _both(self, tree: Node) -> Value:
         return both(*map(self.truth, nodes(tree)))
@@ -221,8 +223,7 @@ class Evaluator:
         return computed(f"-{value.within(SIGN)}", operator.neg, value, binding=SIGN)
 
     def _arithmetic(self, tree: Node) -> Value:
-        a, b = map(self.number, nodes(tree))
-        return _finite(binary(a, words(tree)[0], b))
+        return _finite(chained(words(tree)[0], map(self.number, nodes(tree))))
 
     def _raised(self, tree: Node) -> Value:
         if not self.is_sas and any(
@@ -297,7 +298,7 @@ class Evaluator:
             return choice(self.truth(arguments[0]), *map(self.number, arguments[1:]))
         values = list(map(self.value, arguments))
         if name in ("missing", "mi"):
-            return reduce(lambda a, b: binary(a, "|", b), map(is_missing, values))
+            return chained("|", map(is_missing, values))
         if name in ("min", "max"):
             return reduce(lambda a, b: numpy(NUMPY_NAMES[name], a, b), map(as_number, values))
         if name in OF_ONE_NUMBER and len(values) == 1:
@@ -330,9 +331,8 @@ class Evaluator:
             return numpy("fmod", as_number(first), as_number(rest[0]))
         if name in ("sum", "mean"):
             terms = [as_number(value) for value in (first, *rest)]
-            total = reduce(lambda a, b: binary(a, "+", b), [method(v, "fillna", 0) for v in terms])
-            present = [as_number(method(value, "notna")) for value in terms]
-            n = reduce(lambda a, b: binary(a, "+", b), present)
+            total = chained("+", (method(value, "fillna", 0) for value in terms))
+            n = chained("+", (as_number(method(value, "notna")) for value in terms))
             return _finite(binary(total, "/", n if name == "mean" else numpy("sign", n)))
         if first.is_text and name in OF_ONE_TEXT and not rest:
             text = method(first, f"str.{OF_ONE_TEXT[name]}")

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import combinations, pairwise, product
 from math import prod
 
@@ -20,7 +21,6 @@ from ranksurv.crosscheck.their_results import (
     TYPE_3,
     numbered,
 )
-from ranksurv.models.estimates import Estimates
 from ranksurv.programs.data_set import DataSet, spelled
 from ranksurv.programs.design import Design, Factor, Term, name_of
 from ranksurv.programs.expressions import constants
@@ -34,6 +34,7 @@ from ranksurv.programs.grammar import (
     words,
 )
 from ranksurv.programs.sas_text import Option, check_options, number_of, read_options
+from ranksurv.programs.step import Fit, Printout, Step
 
 CONSTANT = ""  # its place among the weights
 MOST_RATIOS = 1_000
@@ -45,20 +46,21 @@ Weights = dict[str, float]
 class Hypotheses:
     """Gathers tables of results. `rows` gives the means, where they are plain ones."""
 
-    def __init__(
-        self, fit: Estimates, design: Design, data: DataSet, rows: pd.DataFrame | None
-    ) -> None:
+    def __init__(self, fit: Fit, design: Design, data: DataSet, rows: pd.DataFrame | None) -> None:
         self.fit, self.design, self.data, self.rows = fit, design, data, rows
         self.tables: dict[str, Table] = defaultdict(dict)
         self.estimated, self._n_tests = set(fit.params_.index), 0
+        self._parameters = [each for some in design.parameters.values() for each in some]
 
-    def frames(self) -> dict[str, pd.DataFrame]:
-        frames = {
-            title: pd.DataFrame.from_dict(rows, "index") for title, rows in self.tables.items()
+    def step(self, blank: Step, printout: Printout) -> Step:
+        """Fill in the step, once all its tests are made."""
+        tests = {
+            t: pd.DataFrame.from_dict(rows, "index") for t, rows in self.tables.items() if rows
         }
-        return {title: frame for title, frame in frames.items() if len(frame)}
+        notes, code = tuple(dict.fromkeys(self.data.notes)), self.data.script()
+        return replace(blank, fit=self.fit, tests=tests, code=code, notes=notes, _printout=printout)
 
-    def of_sas(self, statements: list[Statement], alpha: float) -> dict[str, pd.DataFrame]:
+    def of_sas(self, statements: list[Statement], alpha: float) -> None:
         if self.design.factors:
             self._type_3()
         readers = {
@@ -70,7 +72,6 @@ class Hypotheses:
             if statement.keyword in readers:
                 with self.attempting(statement):
                     readers[statement.keyword](statement.rest, alpha)
-        return self.frames()
 
     @contextmanager
     def attempting(self, statement: Statement) -> Iterator[None]:
@@ -107,12 +108,7 @@ class Hypotheses:
 
     def _estimable(self, row: Weights) -> Weights:
         """A reference level under PARAM=GLM is 0. Any other column that was dropped is unknown."""
-        zeros = {
-            name_of(p)
-            for each in self.design.parameters.values()
-            for p in each
-            if self.design.is_base(p)
-        }
+        zeros = {name_of(each) for each in self._parameters if self.design.is_base(each)}
         row = {name: weight for name, weight in row.items() if weight}
         if not np.isfinite(list(row.values())).all():
             raise InputError("A weight is not a finite number.")
@@ -120,17 +116,11 @@ class Hypotheses:
             raise InputError(f"It needs {listing(sorted(dropped))}, which was dropped.")
         return {name: weight for name, weight in row.items() if name in (*self.estimated, CONSTANT)}
 
-    def _is_overparameterised(self, term: Term) -> bool:
-        return any(
-            factor.coding == "glm" for name, factor in self.design.factors.items() if name in term
-        )
-
     def _type_3(self) -> None:
         """Under PARAM=GLM, SAS averages a term over those that contain it; that is left out."""
         for term, parameters in self.design.parameters.items():
-            larger = [other for other in self.design.terms if set(term) < set(other)]
             rows = [{name: 1.0} for name in map(name_of, parameters) if name in self.estimated]
-            if any(map(self._is_overparameterised, larger)):
+            if self.design.has_every_level(*self.design.containing(term)):
                 self.data.notes.append(f"With PARAM=GLM, {'*'.join(term)} has no Type 3 test here.")
             elif rows:
                 try:
@@ -172,10 +162,9 @@ class Hypotheses:
     def _parameter(self, word: str) -> str:
         """SAS names a parameter by its variables and levels, run together."""
         known = defaultdict(list)
-        for parameters in self.design.parameters.values():
-            for each in parameters:
-                label = "".join(name + re.sub(r"\W", "_", level or "") for name, level in each)
-                known[label.lower()].append(name_of(each))
+        for each in self._parameters:
+            label = "".join(name + re.sub(r"\W", "_", level or "") for name, level in each)
+            known[label.lower()].append(name_of(each))
         if len(known.get(word.lower(), [])) != 1:
             raise unknown("parameter", word, known)
         return known[word.lower()][0]
@@ -210,12 +199,9 @@ class Hypotheses:
         terms = {tuple(sorted(map(str.lower, term))): term for term in self.design.terms}
         if (term := terms.get(tuple(sorted(map(str.lower, names))))) is None:
             raise unknown("effect", "*".join(names), map("*".join, self.design.terms))
-        parameters = self.design.parameters[term]
-        has_glm = any(
-            map(self._is_overparameterised, [t for t in self.design.terms if set(term) <= set(t)])
-        )
-        is_alone = len(term) == 1 and not self.design.is_inside_another(term)
-        if has_glm and not (is_alone and abs(sum(values[: len(parameters)])) < 1e-9):
+        parameters, larger = self.design.parameters[term], self.design.containing(term)
+        is_plain = len(term) == 1 and not larger and abs(sum(values[: len(parameters)])) < 1e-9
+        if self.design.has_every_level(term, *larger) and not is_plain:
             raise InputError(
                 "With PARAM=GLM, ranksurv reads only contrasts of a factor that has no products."
             )
@@ -263,17 +249,7 @@ class Hypotheses:
         for name in names:
             value, factor = asked.get(name, "all"), self.design.factors.get(name)
             if not isinstance(value, str):
-                values = constants(value)
-                if factor is None and any(isinstance(each, str) for each in values):
-                    raise InputError(f"{quote(name)} takes numbers.")
-                settings[name] = (
-                    values
-                    if factor is None
-                    else [
-                        level_of(name, spelled(v) if isinstance(v, float) else v, factor.levels)
-                        for v in values
-                    ]
-                )
+                settings[name] = [_setting(name, factor, each) for each in constants(value)]
             elif factor is not None:
                 settings[name] = [factor.reference] if value.lower() == "ref" else [*factor.levels]
             elif self.rows is None:
@@ -281,6 +257,14 @@ class Hypotheses:
             else:
                 settings[name] = [float(self.rows[name].mean())]
         return settings
+
+
+def _setting(name: str, factor: Factor | None, value: float | str) -> float | str:
+    if factor:
+        return level_of(name, value if isinstance(value, str) else spelled(value), factor.levels)
+    if isinstance(value, str):
+        raise InputError(f"{quote(name)} takes numbers.")
+    return value
 
 
 def _level_pairs(factor: Factor, diff: str) -> dict[str, tuple[float | str, float | str]]:

@@ -1,8 +1,9 @@
 """Fitting one PROC PHREG step: the rows and levels that SAS uses, and the call of `fit_cox`."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,6 @@ from ranksurv.core.errors import InputError, quote
 from ranksurv.core.round_off import merge_round_off
 from ranksurv.crosscheck.figures import Table
 from ranksurv.crosscheck.their_results import EVENTS, OBSERVATIONS
-from ranksurv.models.proportional_hazards.fitting import fit_cox
-from ranksurv.models.proportional_hazards.result import CoxFit
 from ranksurv.programs import helpers
 from ranksurv.programs.data_set import DataSet, Value, constant, spelled
 from ranksurv.programs.design import MOST_CELLS, Design, Factor, name_of
@@ -33,20 +32,21 @@ from ranksurv.programs.sas_formats import Formats, labels_of
 from ranksurv.programs.sas_statements import (
     ALWAYS,
     Runner,
+    all_of,
     apply_formats,
     apply_options,
     apply_where,
     by_variables,
 )
 from ranksurv.programs.sas_text import Option, check_options, procedure_options
-from ranksurv.programs.step import MOST_STEPS, Printout, Step, called
+from ranksurv.programs.step import MOST_STEPS, Printout, Step, fitted_cox
 
 
 def fit_phreg(blank: Step, step: list[Statement], data: DataSet, formats: Formats) -> list[Step]:
     """Fit the step, once for each BY group."""
     options = procedure_options(step[0])
     check_options(options, PROC_OPTIONS)
-    wheres = [statement for statement in step if statement.keyword == "where"]
+    wheres = all_of(step, "where")
     apply_options(data, options.get("data", Option()).group, may_count_rows=not wheres)
     apply_where(data, wheres)
     request, steps = Request(step, options, data), []
@@ -94,17 +94,11 @@ class Sample:
         design, counts = Design(self.terms, factors), self._counts()
         self._normalise_weights()
         self._keep_times_apart()
-        time, event = self._outcome()
-
-        def fit(data: DataSet, formula: str, more: Mapping[str, object]) -> CoxFit:
-            options = {**self.roles, **request.method, **more}
-            opening = "fit = rs.fit_cox(df"
-            return called(data, opening, fit_cox, data.frame, time, event, formula, **options)
-
-        result, data = design.fitted(self.data, fit)
+        fit = partial(fitted_cox, *self._outcome())
+        result, data = design.fitted(self.data, fit, self.roles | request.method)
         has_plain_means = not (self.depends_on_time or request.freq or request.weight)
         hypotheses = Hypotheses(result, design, data, data.frame if has_plain_means else None)
-        tests = hypotheses.of_sas(request.statements, request.alpha)
+        hypotheses.of_sas(request.statements, request.alpha)
         for statement in request.all_of(*NOT_COMPUTED):
             data.notes.append(f"Line {statement.line}: {statement.keyword.upper()} is passed over.")
         names = {
@@ -120,10 +114,7 @@ class Sample:
             is_penalised="firth" in request.method,
             has_limits=request.has_limits,
         )
-        notes = tuple(dict.fromkeys(data.notes))
-        return replace(
-            blank, fit=result, tests=tests, code=data.script(), notes=notes, _printout=printout
-        )
+        return hypotheses.step(blank, printout)
 
     def _leave_out_unusable_rows(self) -> None:
         data, request = self.data, self.request
@@ -142,8 +133,7 @@ class Sample:
             data.keep_rows(binary(data[name], ">=", constant(1.0)), f"with {name} below 1")
         if name := request.weight or "":
             data.keep_rows(binary(data[name], ">", constant(0.0)), f"with {name} of 0 or less")
-        if not len(data.frame):
-            raise InputError("No row is left to fit.")
+        data.check_has_rows()
 
     def _stratum(self, name: str) -> str:
         """Strata are the formatted values, or the intervals that a list of cuts begins."""
@@ -252,8 +242,7 @@ class Sample:
                     f"{quote(name)}, in CLASS or ID but not in the model, has missing values, and "
                     "SAS may leave out those rows. Take it out, or leave them out with WHERE."
                 )
-        if not len(data.frame):
-            raise InputError("No row is left to fit.")
+        data.check_has_rows()
 
     def _factor(self, name: str) -> Factor:
         request = self.request
@@ -339,8 +328,7 @@ def _by_groups(statement: Statement | None, data: DataSet, formats: Formats) -> 
     with statement.blamed():
         if re.search(r"\b(notsorted|groupformat)\b", statement.text, re.IGNORECASE):
             raise InputError("ranksurv reads only BY groups that are sorted.")
-        if not len(data.frame):
-            raise InputError("No row is left to fit.")
+        data.check_has_rows()
         variables = by_variables(statement, data)
         if len(data.frame[list(variables)].drop_duplicates()) > MOST_STEPS:
             raise InputError(f"There are more than {MOST_STEPS:,} groups, which is the limit.")

@@ -9,9 +9,9 @@ from ranksurv.crosscheck.their_results import CENSORING_VALUES
 from ranksurv.programs.data_set import DataSet
 from ranksurv.programs.design import MOST_COEFFICIENTS, Term
 from ranksurv.programs.expressions import constants
-from ranksurv.programs.grammar import NOT_READ, Node, Statement, nodes, parse, part, words
+from ranksurv.programs.grammar import Node, Statement, nodes, parse, part, words
 from ranksurv.programs.sas_formats import ORDERS
-from ranksurv.programs.sas_statements import EXECUTED, variable_list
+from ranksurv.programs.sas_statements import all_of, executed, variable_list
 from ranksurv.programs.sas_text import Option, Options, check_options, number_of, read_options
 
 READ = (
@@ -69,7 +69,9 @@ class Request:
     def __init__(self, statements: list[Statement], options: Options, data: DataSet) -> None:
         self.data, self.options = data, options
         self.statements = [_as_meant(each, statements, data) for each in statements[1:]]
-        self.programming = self._programming()
+        for statement in self.all_of(*LACKING):
+            raise statement.refused(LACKING[statement.keyword])
+        self.programming = executed(self.statements, (*READ, *NOT_COMPUTED))
         if not (model := self.one("model")):
             raise InputError("The step has no MODEL statement.")
         self.model = model
@@ -113,7 +115,7 @@ class Request:
         }
 
     def all_of(self, *keywords: str) -> list[Statement]:
-        return [statement for statement in self.statements if statement.keyword in keywords]
+        return all_of(self.statements, *keywords)
 
     def one(self, keyword: str) -> Statement | None:
         if len(found := self.all_of(keyword)) > 1:
@@ -137,13 +139,6 @@ class Request:
             if data[name].is_text:
                 raise InputError(f"{quote(name)} is text, so it must be in a CLASS statement.")
         return list(terms.values())
-
-    def _programming(self) -> list[Statement]:
-        arrays = [statement.subject for statement in self.all_of("array")]
-        for statement in self.statements:
-            if statement.keyword not in (*READ, *NOT_COMPUTED, *EXECUTED, *arrays):
-                raise statement.refused(LACKING.get(statement.keyword, NOT_READ))
-        return self.all_of(*EXECUTED, *arrays)
 
     def _read_model(self, tree: Node) -> None:
         options = read_options(part(tree, "options"))

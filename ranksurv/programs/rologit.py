@@ -1,31 +1,32 @@
-"""One rologit or cmrologit command: its terms, the rows that Stata would use, and the fit."""
+"""One rologit or cmrologit command: its options, the rows that Stata would use, and the fit."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
-from fnmatch import fnmatchcase
-from functools import reduce
 
-from ranksurv.core.errors import InputError, listing, quote, unknown
+from ranksurv.core.errors import InputError, quote
 from ranksurv.crosscheck.their_results import TESTS
 from ranksurv.models.logit.fitting import fit as fit_rankings
-from ranksurv.models.logit.result import RankingFit
-from ranksurv.models.proportional_hazards.fitting import fit_cox
-from ranksurv.models.proportional_hazards.result import CoxFit
 from ranksurv.programs.data_set import DataSet, Value, constant
-from ranksurv.programs.design import MOST_COEFFICIENTS, Design, Factor, Term, name_of, safe_label
+from ranksurv.programs.design import Design, Term
 from ranksurv.programs.expressions import (
     Evaluator,
     as_number,
     binary,
+    chained,
     choice,
     is_missing,
     leave_out_missing,
     negated,
 )
-from ranksurv.programs.grammar import Node, Statement, nodes, parse, part, words
+from ranksurv.programs.grammar import Statement, nodes, parse, part, words
 from ranksurv.programs.hypotheses import Hypotheses
-from ranksurv.programs.step import Printout, Step, called
+from ranksurv.programs.stata_terms import (
+    factors_of,
+    names_of,
+    rows_tested,
+    terms_of,
+    variables_named,
+)
+from ranksurv.programs.step import Fit, Printout, Step, called, fitted_cox
 from ranksurv.rankings.rankings import Rankings
 
 # An option may be cut short as far as its capitals, as the manual marks them.
@@ -39,8 +40,6 @@ TIES = ["EXactm", "EFRon", "BREslow", "NONE"]
 WEIGHTS = ["FWeights", "PWeights", "IWeights"]
 ERRORS = ["OIM", "Robust", "CLuster", "BOOTstrap", "JACKknife"]
 STATA_REPLICATES = 50
-CONTINUOUS = "c"
-Typed = tuple[tuple[str, str], ...]  # a term's variables, each with its operator, such as ib2
 
 
 class Rologit:
@@ -55,7 +54,7 @@ class Rologit:
             _spelled_out("option", name, OPTIONS): argument[1:-1].strip()
             for name, argument in map(words, nodes(options) if options else [])
         }
-        outcome, *self.typed = _terms(nodes(tree)[0], data) or [()]
+        outcome, *self.typed = terms_of(nodes(tree)[0], data) or [()]
         if len(outcome) != 1 or outcome[0][1] or not self.typed:
             raise InputError("It needs the variable of ranks, and then some terms.")
         self.outcome, self.offset = outcome[0][0], self._one(self.options.get("offset"))
@@ -68,29 +67,20 @@ class Rologit:
         self.unranked = float(code)
 
     def fitted(self, blank: Step, tests: list[Statement]) -> Step:
-        terms = list({tuple(sorted(term)): term for term in map(_names, self.typed)}.values())
+        terms = list({tuple(sorted(term)): term for term in map(names_of, self.typed)}.values())
         weight = self._keep_usable_rows([name for term in terms for name in term])
         self._check_ranks()
-        design = Design(list(map(_item_first, terms)), self._factors(), completes=True)
+        design = Design(
+            list(map(_item_first, terms)), factors_of(self.typed, self.data), completes=True
+        )
         options = self._ties(weight) | self._other_options(weight)
         route = self._as_rankings if self._are_rankings(design, weight) else self._as_survival
-
-        def fit(data: DataSet, formula: str, more: Mapping[str, object]) -> RankingFit | CoxFit:
-            return route(data, formula, {**options, **more})
-
-        result, data = design.fitted(self.data, fit)
+        result, data = design.fitted(self.data, route, options)
         hypotheses = Hypotheses(result, design, data, None)
         for statement in tests:
             with hypotheses.attempting(statement):
-                hypotheses.test(TESTS, statement.text, _tested(statement, design, data))
-        return replace(
-            blank,
-            fit=result,
-            tests=hypotheses.frames(),
-            code=data.script(),
-            notes=tuple(dict.fromkeys(data.notes)),
-            _printout=Printout(is_resampled="se" in self.errors),
-        )
+                hypotheses.test(TESTS, statement.text, rows_tested(statement, design, data))
+        return hypotheses.step(blank, Printout(is_resampled="se" in self.errors))
 
     def _one(self, word: str | None) -> str | None:
         if word is not None and len(variables_named(word, self.data)) != 1:
@@ -145,69 +135,22 @@ class Rologit:
                 raise InputError("ranksurv reads in only as first/last.")
             first = 1 if found[1] == "f" else int(found[1])
             last = len(data.frame) if found[2] == "l" else int(found[2] or first)
-            data.change(f"df.iloc[{first - 1}:{last}].copy()", data.frame.iloc[first - 1 : last])
+            data.keep_range(first - 1, last)
         if self.condition:
             data.keep_rows(evaluator.truth(nodes(self.condition)[0]))
         weight = data.assign("_weight", evaluator.number(self.weight)) if self.weight else None
         names = [self.outcome, *covariates, self.offset, weight, *self.cluster]
         leave_out_missing(data, list(self.group))
         if self.is_by_case and "altwise" not in self.options:
-            lacks = reduce(
-                lambda a, b: binary(a, "|", b), (is_missing(data[n]) for n in names if n)
-            )
+            lacks = chained("|", (is_missing(data[name]) for name in names if name))
             cases = lacks.column.groupby([data.frame[name] for name in self.group]).transform("any")
             code = f"({lacks.code}).groupby([df[name] for name in {self.group!r}]).transform('any')"
             data.keep_rows(negated(Value(code, cases)), "of cases that have a missing value")
         leave_out_missing(data, names)
         if weight:
             data.keep_rows(binary(data[weight], "!=", constant(0.0)), "with a weight of 0")
-        if not len(data.frame):
-            raise InputError("No row is left to fit.")
+        data.check_has_rows()
         return weight
-
-    def _factors(self) -> dict[str, Factor]:
-        operators: dict[str, set[str]] = {}
-        for term in self.typed:
-            for name, operator in term:
-                operators.setdefault(name, set()).add(
-                    operator or ("i" if len(term) > 1 else CONTINUOUS)
-                )
-        factors = {}
-        for name, used in operators.items():
-            if used == {CONTINUOUS}:
-                as_number(self.data[name])
-            elif CONTINUOUS in used or len(used - {"i"}) > 1:
-                raise InputError(
-                    f"{quote(name)} has two meanings: {listing(sorted(used))}. Copy it."
-                )
-            else:
-                factors[name] = self._factor(name, min(used - {"i"}, default="i"))
-        return factors
-
-    def _factor(self, name: str, operator: str) -> Factor:
-        column, categories = self.data[name].column, self.data.variable(name).categories
-        values = sorted(column.unique().tolist())
-        if self.data[name].is_text:
-            values.sort(key=lambda value: categories.index(value) if value in categories else 0)
-            order = "that of its categories" if categories else "alphabetical, as after encode"
-            self.data.notes.append(f"{name} is text, so the order of its levels is {order}.")
-        elif (column % 1).any() or (column < 0).any():
-            raise InputError(f"As a factor, {quote(name)} must be whole numbers, 0 or more.")
-        labels = {v: safe_label(v) if isinstance(v, str) else f"{v:.0f}" for v in values}
-        levels, counts = list(labels.values()), column.map(labels).value_counts()
-        found = re.fullmatch(r"i|i?b(?:\(?(n|first|last|freq|\d+)\)?|\(#(\d{1,6})\))", operator)
-        if not found:
-            raise InputError(f"ranksurv does not read the operator {operator}. on {quote(name)}.")
-        named = {None: levels[0], "first": levels[0], "last": levels[-1], "n": levels[-1]}
-        named["freq"] = max(levels, key=counts.get)
-        base = (
-            dict(enumerate(levels, 1)).get(int(found[2]))
-            if found[2]
-            else named.get(found[1], found[1])
-        )
-        if base not in levels:
-            raise unknown(f"level of {name} called", found[1] or found[2], levels)
-        return Factor(labels, base, "glm" if found[1] == "n" else "reference")
 
     def _check_ranks(self) -> None:
         frame, is_ranked = self.data.frame, self._is_ranked().column
@@ -285,7 +228,7 @@ class Rologit:
             return False
         return not frame.duplicated([*self.group, "item"]).any()
 
-    def _as_rankings(self, data: DataSet, formula: str, options: dict[str, object]) -> RankingFit:
+    def _as_rankings(self, data: DataSet, formula: str, options: dict[str, object]) -> Fit:
         reserved = {"stage"} if self._has_items() else {"stage", "item"}
         data.keep_columns(set(data.frame.columns) - reserved)
         reading: dict[str, object] = {"id": self.group[0] if len(self.group) == 1 else self.group}
@@ -305,7 +248,7 @@ class Rologit:
         options |= {"all_tied": "keep"} if options.get("ties") in ("efron", "breslow") else {}
         return called(data, "fit = rs.fit(rankings", fit_rankings, rankings, formula, **options)
 
-    def _as_survival(self, data: DataSet, formula: str, options: dict[str, object]) -> CoxFit:
+    def _as_survival(self, data: DataSet, formula: str, options: dict[str, object]) -> Fit:
         """Fit the records that rologit passes on to Stata's Cox routine."""
         ranks, is_ranked = data[self.outcome], self._is_ranked()
         low, high = (
@@ -317,30 +260,7 @@ class Rologit:
         data.notes.append(
             "The rows are fitted as survival records, a stratum for each group, as rologit does."
         )
-        options = {"strata": self.group, **options}
-        return called(
-            data, "fit = rs.fit_cox(df", fit_cox, data.frame, "_time", "_event", formula, **options
-        )
-
-
-def variables_named(word: str, data: DataSet) -> list[str]:
-    """Spell out a name, the unique start of one, a run such as ``a-d``, or a pattern with ``*``."""
-    columns = list(data.frame.columns)
-    if data.unknown_variables and not all(end.strip() in columns for end in word.split("-")):
-        raise data.unknown_variables
-    if re.fullmatch(r"\w+\s*-\s*\w+", word):
-        first, last = (
-            columns.index(variables_named(end.strip(), data)[0]) for end in word.split("-")
-        )
-        found = columns[first : last + 1]
-    elif re.search(r"[*?]", word):
-        found = [name for name in columns if fnmatchcase(name, word) and "[" not in name]
-    else:
-        found = [word] if word in columns else [name for name in columns if name.startswith(word)]
-        found = found if len(found) == 1 and word else []
-    if not found or not all(re.fullmatch(r"\w+", name) for name in found):
-        raise unknown("variable", word, columns)
-    return found
+        return fitted_cox("_time", "_event", data, formula, {"strata": self.group, **options})
 
 
 def _spelled_out(kind: str, word: str, known: list[str]) -> str:
@@ -352,58 +272,6 @@ def _spelled_out(kind: str, word: str, known: list[str]) -> str:
     )
 
 
-def _terms(tree: Node, data: DataSet, operator: str = "") -> list[Typed]:
-    """Multiply out ``#``, ``##`` and parentheses."""
-    if tree.data == "factor":
-        own, *variables = words(tree)
-        operator = own[:-1] or operator
-        if variables:
-            return [((name, operator),) for name in variables_named(variables[0], data)]
-    parts = [_terms(each, data, operator) for each in nodes(tree)]
-    if tree.data in ("terms", "factor"):
-        return [term for side in parts for term in side]
-    if (len(parts[0]) + 1) * (len(parts[1]) + 1) > MOST_COEFFICIENTS:
-        raise InputError(f"The model has more than {MOST_COEFFICIENTS:,} terms.")
-    left, right = (
-        [tuple((name, own or "i") for name, own in term) for term in side] for side in parts
-    )
-    products = [a + b for a in left for b in right]
-    if any(
-        own != CONTINUOUS and _names(term).count(name) > 1
-        for term in products
-        for name, own in term
-    ):
-        raise InputError("A factor is multiplied by itself. For a square, write c.x#c.x.")
-    return [*left, *right, *products] if tree.data == "factorial" else products
-
-
-def _names(term: Typed) -> Term:
-    return tuple(name for name, _ in term)
-
-
 def _item_first(term: Term) -> Term:
     """As `rs.fit` names its coefficients."""
     return tuple(sorted(term, key=lambda name: name != "item"))
-
-
-def _tested(statement: Statement, design: Design, data: DataSet) -> list[dict[str, float]]:
-    """Read a test that some terms are 0, or that some variables have one coefficient."""
-    parameters = {tuple(sorted(term)): each for term, each in design.parameters.items()}
-    sides = [
-        _terms(parse(side, "terms", "Stata"), data) for side in re.split("==?", statement.rest)
-    ]
-    if (any(len(side) != 1 for side in sides) and len(sides) > 1) or (
-        re.search(r"[-*]", statement.rest) and statement.keyword == "test"
-    ):
-        raise InputError("ranksurv reads only tests of terms, and of equal coefficients.")
-    names: list[str] = []
-    for term in (term for side in sides for term in side):
-        key, has_level = tuple(sorted(_names(term))), any(own[:1].isdigit() for _, own in term)
-        if key not in parameters or has_level or (len(sides) > 1 and len(parameters[key]) > 1):
-            raise InputError(f"{'#'.join(_names(term))} is not a whole term of the model.")
-        names += map(name_of, parameters[key])
-    return (
-        [{name: 1.0} for name in names]
-        if len(sides) == 1
-        else [{names[0]: 1.0, name: -1.0} for name in names if name != names[0]]
-    )

@@ -14,10 +14,12 @@ from ranksurv.programs.grammar import NOT_READ, Statement, nodes, parse, words
 from ranksurv.programs.sas_statements import (
     EXECUTED,
     Runner,
+    all_of,
     apply_formats,
     apply_options,
     apply_where,
     by_variables,
+    executed,
     keep_or_drop,
     listed,
     rename,
@@ -34,17 +36,10 @@ SOME_LINES = re.compile(r"\bobs\s*=(?!\s*max)|firstobs\s*=\s*(?![12]\b)\d", re.I
 POINTERS = re.compile(r"@(?!@?\s*$)|[#/(]|\s\d+(\s|-|$)")  # INPUT by columns, not by a list
 
 
-def _all_of(step: list[Statement], *keywords: str) -> list[Statement]:
-    return [statement for statement in step[1:] if statement.keyword in keywords]
-
-
 def source_of(step: list[Statement]) -> Statement:
     """Give the SET or INPUT of a DATA step that is simple enough to be read."""
-    arrays = [statement.subject for statement in _all_of(step, "array")]
-    for statement in step[1:]:
-        if statement.keyword not in (*EXECUTED, *DECLARATIONS, *SOURCES, *arrays, *WRITING):
-            raise statement.refused(NOT_READ)
-    if len(sources := _all_of(step, "set", "input")) != 1:
+    executed(step[1:], (*DECLARATIONS, *SOURCES, *WRITING))
+    if len(sources := all_of(step, "set", "input")) != 1:
         raise step[0].refused("ranksurv reads a DATA step only if it has one SET or one INPUT.")
     for statement in step[1 : step.index(sources[0])]:
         if statement.keyword in (*EXECUTED, "output") and statement.keyword != "array":
@@ -61,12 +56,12 @@ def run_data_step(step: list[Statement], output: Option, data: DataSet) -> None:
             widths = _as_input_reads_it(data, step) | widths
         else:
             group = next(iter(read_options(source.rest).values()), Option()).group
-            if _all_of(step, "where") and re.search(r"\bwhere\b", group, re.IGNORECASE):
+            if all_of(step, "where") and re.search(r"\bwhere\b", group, re.IGNORECASE):
                 raise InputError("SAS ignores a WHERE statement beside WHERE=. Keep one.")
-            apply_options(data, group, may_count_rows=not _all_of(step, "where"))
+            apply_options(data, group, may_count_rows=not all_of(step, "where"))
         for name in filter(data.__contains__, widths):
             _make_text(data, name, widths[name])
-    apply_where(data, _all_of(step, "where"))
+    apply_where(data, all_of(step, "where"))
     read, runner = set(data.variables), Runner(data, widths)
     runner.run([each for each in step[1:] if each.keyword not in (*DECLARATIONS, *SOURCES)])
     changed = {name.lower(): statement for name, statement in runner.assigned.items()}
@@ -75,11 +70,11 @@ def run_data_step(step: list[Statement], output: Option, data: DataSet) -> None:
             "The table given has variables that this step makes, so it may have been through this "
             "statement already. Give the data as INPUT reads them."
         )
-    for statement in _all_of(step, "format"):
+    for statement in all_of(step, "format"):
         apply_formats(data, statement)
     with step[0].blamed():
-        keep_or_drop(data, [(each.keyword, each.rest) for each in _all_of(step, "keep", "drop")])
-        if renamings := _all_of(step, "rename"):
+        keep_or_drop(data, [(each.keyword, each.rest) for each in all_of(step, "keep", "drop")])
+        if renamings := all_of(step, "rename"):
             rename(data, " ".join(each.rest for each in renamings))
         apply_options(data, output.group, may_count_rows=False)
 
@@ -93,7 +88,7 @@ def run_import(output: Option, data: DataSet) -> None:
 
 
 def run_sort(step: list[Statement], data: DataSet) -> None:
-    options, wheres = procedure_options(step[0]), _all_of(step, "where")
+    options, wheres = procedure_options(step[0]), all_of(step, "where")
     with step[0].blamed():
         check_options(options, ("data", "out", "nodupkey", "equals", "force", "tagsort", "dupout"))
         apply_options(data, options.get("data", Option()).group, may_count_rows=not wheres)
@@ -112,7 +107,7 @@ def read_datalines(step: list[Statement]) -> DataSet:
     """Read data that stand in the program, if they are a plain list of values."""
     source = source_of(step)
     with source.blamed():
-        has_informat = _all_of(step, "informat") or "." in re.sub(r":\s*\$\d*\.", "", source.rest)
+        has_informat = all_of(step, "informat") or "." in re.sub(r":\s*\$\d*\.", "", source.rest)
         if has_informat or POINTERS.search(source.rest):
             raise InputError("ranksurv reads only plain lists of values. Give the data as a table.")
         variables, declared = _input_list(step), _declared_widths(step, _nothing())
@@ -129,7 +124,7 @@ def read_datalines(step: list[Statement]) -> DataSet:
 
 
 def _rows_of_values(step: list[Statement]) -> list[list[str]]:
-    infile = read_options(" ".join(statement.rest for statement in _all_of(step, "infile")))
+    infile = read_options(" ".join(statement.rest for statement in all_of(step, "infile")))
     check_options(infile, INFILE_OPTIONS)
     separators = (infile.get("dlm") or infile.get("delimiter") or Option()).value or " \t"
     lines = (line.strip() for statement in step for line in statement.lines.splitlines())
@@ -152,7 +147,7 @@ def _nothing() -> DataSet:
 def _declared_widths(step: list[Statement], data: DataSet) -> dict[str, int]:
     """A LENGTH after SET or INPUT comes too late for the variables that were read."""
     widths: dict[str, int] = {}
-    for statement in _all_of(step, "length"):
+    for statement in all_of(step, "length"):
         is_early = step.index(statement) < step.index(source_of(step))
         with statement.blamed():
             tree = parse(statement.rest, "declared")
@@ -183,7 +178,7 @@ def _make_text(data: DataSet, name: str, width: int) -> None:
 def _input_list(step: list[Statement]) -> dict[str, int]:
     """Give the variables of a list INPUT, with the width of each that is text, or else 0."""
     tree, found = parse(source_of(step).rest, "declared"), {}
-    informats = " ".join(statement.rest.lower() for statement in _all_of(step, "informat"))
+    informats = " ".join(statement.rest.lower() for statement in all_of(step, "informat"))
     stated = dict(re.findall(r"(\w+)\s+\$\D*(\d{1,5})", informats))
     for variables, informat in zip(nodes(tree), words(tree)):
         width = LIST_INPUT_WIDTH if "$" in informat else 0
@@ -197,7 +192,7 @@ def _input_list(step: list[Statement]) -> dict[str, int]:
 
 def _as_input_reads_it(data: DataSet, step: list[Statement]) -> dict[str, int]:
     """Take the columns that INPUT names, by position if need be. Give the widths of its text."""
-    for statement in _all_of(step, "infile"):
+    for statement in all_of(step, "infile"):
         if SOME_LINES.search(statement.text):
             raise statement.refused("It reads only some lines. Delete that, and give those rows.")
     text = source_of(step).rest

@@ -5,7 +5,7 @@ row, since every statement that carries a value from one row to the next is refu
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,6 +41,19 @@ class Branch(NamedTuple):
     statement: Statement
     body: list["Branch"]
     otherwise: list["Branch"]
+
+
+def all_of(statements: list[Statement], *keywords: str) -> list[Statement]:
+    return [statement for statement in statements if statement.keyword in keywords]
+
+
+def executed(statements: list[Statement], others: Collection[str]) -> list[Statement]:
+    """Give those that run for each row, and refuse any that is not one of the `others`."""
+    keywords = [*EXECUTED, *(statement.subject for statement in all_of(statements, "array"))]
+    for statement in statements:
+        if statement.keyword not in (*keywords, *others):
+            raise statement.refused(NOT_READ)
+    return all_of(statements, *keywords)
 
 
 def variable_list(items: Iterable[Token | Node], data: DataSet) -> list[str]:
@@ -116,8 +129,7 @@ def apply_options(data: DataSet, text: str, may_count_rows: bool = True) -> None
             raise InputError(
                 "ranksurv reads FIRSTOBS= and OBS= only as numbers, and without WHERE."
             )
-        rows = slice(int(first or 1) - 1, int(last) if last else len(data.frame))
-        data.change(f"df.iloc[{rows.start}:{rows.stop}].copy()", data.frame.iloc[rows])
+        data.keep_range(int(first or 1) - 1, int(last) if last else len(data.frame))
 
 
 def keep_or_drop(data: DataSet, lists: list[tuple[str, str]]) -> None:
@@ -212,11 +224,7 @@ class Runner:
             self._write(both(self.kept, when))
         elif keyword == "array":
             tree = parse(statement.rest, "array")
-            if (
-                ":" in words(tree)[1]
-                or "," in words(tree)[1]
-                or "_temporary_" in statement.text.lower()
-            ):
+            if re.search("[:,]", words(tree)[1]) or "_temporary_" in statement.text.lower():
                 raise InputError("ranksurv reads only arrays of variables, counted from 1.")
             names = variable_list(nodes(tree)[0].children, self.data)
             self.evaluator.arrays[words(tree)[0].lower()] = names

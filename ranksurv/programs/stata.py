@@ -21,7 +21,8 @@ from ranksurv.programs.grammar import (
     parse,
     words,
 )
-from ranksurv.programs.rologit import Rologit, variables_named
+from ranksurv.programs.rologit import Rologit
+from ranksurv.programs.stata_terms import variables_named
 from ranksurv.programs.step import MOST_STEPS, Step, many_columns, program_text
 
 PREFIXES = r"(?:(?:qui\w*|noi\w*|cap\w*)\b\s*:?\s*|xi\s*:\s*|eststo\s*\w*\s*:\s*)*"

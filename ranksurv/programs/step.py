@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,17 @@ from ranksurv.display.document import Document
 from ranksurv.display.sas_listing import ESTIMATES_TITLE, as_phreg
 from ranksurv.files.formats.opening import naming
 from ranksurv.files.formats.text import decode
+from ranksurv.models.logit.result import RankingFit
+from ranksurv.models.proportional_hazards.fitting import fit_cox
+from ranksurv.models.proportional_hazards.result import CoxFit
 from ranksurv.programs.data_set import DataSet, spelled
 from ranksurv.programs.grammar import MOST_CHARACTERS
-
-if TYPE_CHECKING:
-    from ranksurv.models.logit.result import RankingFit
-    from ranksurv.models.proportional_hazards.result import CoxFit
 
 MOST_STEPS = 1_000
 LINE_WIDTH = 88
 FIRTH_ADVICE = "A penalty, such as FIRTH in the MODEL statement of PHREG, makes them finite."
 RATIO_LIMITS = ["ratio lower", "ratio upper"]
+Fit = CoxFit | RankingFit
 Result = TypeVar("Result")
 
 
@@ -72,7 +72,7 @@ class Step:
 
     line: int
     source: str
-    fit: "CoxFit | RankingFit | None" = None
+    fit: CoxFit | RankingFit | None = None
     tests: dict[str, pd.DataFrame] = field(default_factory=dict)
     code: str = ""
     notes: tuple[str, ...] = ()
@@ -143,6 +143,12 @@ def called(
         return function(*positional, **options)
     except InfiniteEstimateError as error:
         raise InputError(str(error).replace(PENALTY_ADVICE, FIRTH_ADVICE)) from None
+
+
+def fitted_cox(
+    time: str, event: str | None, data: DataSet, formula: str, options: Mapping[str, object]
+) -> CoxFit:
+    return called(data, "fit = rs.fit_cox(df", fit_cox, data.frame, time, event, formula, **options)
 
 
 @contextmanager
