@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
-from typing import Any
 
 import pandas as pd
 
@@ -60,12 +59,12 @@ def note_text(note: str) -> str:
     )  # fmt: skip
 
 
-def printable(value: Any) -> str:
+def printable(value: object, unfit: re.Pattern[str] = CONTROL) -> str:
     """Spell out line breaks and terminal codes in a user's text."""
-    return CONTROL.sub(lambda match: repr(match[0])[1:-1], str(value))
+    return unfit.sub(lambda match: repr(match[0])[1:-1], str(value))
 
 
-def format_cell(value: Any, column: Any, decimals: int) -> str:
+def format_cell(value: object, column: object, decimals: int) -> str:
     """Round a number without ever showing a small one as zero."""
     if not isinstance(value, float):
         return "" if value is None or value is pd.NA else str(value)
@@ -118,13 +117,18 @@ def html_facts(facts: Mapping[str, str]) -> str:
 
 
 def html_table(table: pd.DataFrame, decimals: int) -> str:
-    rows, is_words = cells(table, decimals)
+    return html_rows(*cells(table, decimals))
+
+
+def html_rows(rows: list[list[str]], is_words: list[bool], n_below: int = 0) -> str:
+    """The first row is the header, and the last `n_below` are a body of their own."""
     styles = ["text-align:left" if w else "text-align:right;white-space:nowrap" for w in is_words]
 
     def line(row: list[str], tag: str) -> str:
         joined = "".join(f'<{tag} style="{s}">{escape(c)}</{tag}>' for c, s in zip(row, styles))
         return f"<tr>{joined}</tr>"
 
-    body = "\n".join(line(row, "td") for row in rows[1:])
-    head = f"<thead>{line(rows[0], 'th')}</thead>"
-    return f'<div style="overflow-x:auto"><table>{head}<tbody>{body}</tbody></table></div>'
+    html = f"<thead>{line(rows[0], 'th')}</thead>"
+    for body in filter(None, (rows[1 : len(rows) - n_below], rows[len(rows) - n_below :])):
+        html += "<tbody>" + "\n".join(line(row, "td") for row in body) + "</tbody>"
+    return f'<div style="overflow-x:auto"><table>{html}</table></div>'

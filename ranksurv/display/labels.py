@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ def in_natural_order(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[order]
 
 
-def lifted(labels: Iterable[Any]) -> tuple[str, list[str]]:
+def lifted(labels: Iterable[object]) -> tuple[str, list[str]]:
     """Give the words with which all the labels start, and the labels without them."""
     texts = [printable(label) for label in labels]
     start = common_start(texts) if len(texts) > 1 else ""
@@ -52,7 +51,7 @@ def lifted(labels: Iterable[Any]) -> tuple[str, list[str]]:
     return "", texts
 
 
-def wrapped(labels: Iterable[Any], width: int = 32, lines: int = MOST_LINES) -> list[str]:
+def wrapped(labels: Iterable[object], width: int = 32, lines: int = MOST_LINES) -> list[str]:
     """Wrap labels, and cut the middle of very long ones if that leaves them all different."""
     texts, half = [printable(label) for label in labels], lines * width // 2 - 4
     cut = [

@@ -204,7 +204,7 @@ def pair_matrix(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     image = ax.imshow(values, cmap="RdBu", vmin=0, vmax=1)
     if len(table) > MOST_ANNOTATED:
         ax.figure.colorbar(image, ax=ax, shrink=0.7, format=lambda value, _: f"{value:.0%}")
-    if len(table) <= MOST_ANNOTATED:
+    else:
         for (i, j), value in np.ndenumerate(values):
             if i != j:
                 colour = "white" if abs(value - 0.5) > 0.3 else "black"
@@ -292,10 +292,8 @@ def step_curves(
     ax = _axes(ax, (7.5, 4.5))
     for style, (group, curves) in zip(LINE_STYLES, groups.items()):
         for k, (name, table) in enumerate(curves.items()):
-            text, colour = (
-                wrapped([f"{name}; {group}" if group else name])[0],
-                COLOURS[k % len(COLOURS)],
-            )
+            text = wrapped([f"{name}; {group}" if group else name])[0]
+            colour = COLOURS[k % len(COLOURS)]
             time, (curve, low, high) = table.index, table.to_numpy().T
             ax.step(time, curve, where="post", color=colour, linestyle=style, label=text)
             if has_bands:

@@ -5,9 +5,9 @@ import math
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from html import escape
+from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ import pandas as pd
 from ranksurv.core.errors import InputError, check_whole, listing
 from ranksurv.core.messages import for_command_line
 from ranksurv.core.output import as_path, check_free, write_files
-from ranksurv.display.document import P_VALUE, Document, cells, printable
-from ranksurv.display.tables import csv_text, to_latex
+from ranksurv.display.document import P_VALUE, Document, cells, html_rows, printable
+from ranksurv.display.tables import as_frame, csv_text, to_latex
 
 if TYPE_CHECKING:
     from docx.table import _Cell
@@ -52,14 +52,6 @@ PAGE_STYLE = (
 )
 
 
-class Grid(NamedTuple):
-    """A table as text, header first. A rule goes above the last `n_below` rows."""
-
-    rows: list[list[str]]
-    is_words: list[bool]
-    n_below: int
-
-
 def save_table(
     table: pd.DataFrame | pd.Series,
     path: str | os.PathLike[str],
@@ -85,19 +77,13 @@ def save_table(
     -----
     A name such as ``=A1``, ``50%`` or ``a_b & c`` never becomes a formula, a command or markup.
     """
-    if not isinstance(table, pd.DataFrame | pd.Series):
-        raise InputError(f"Give a table such as fit.summary, not {type(table).__name__}.")
-    frame, target = pd.DataFrame(table), as_path(path)
+    frame, target = as_frame(table), as_path(path)
     decimals = table.attrs.get("decimals", 3) if decimals is None else decimals
     check_whole("decimals", decimals, 0)
     check_destination(target, overwrite, WRITERS)
     # A table of models has a rule above its statistics, unless its rows were changed since.
     below = table.attrs.get("below", [])
-    frame.attrs = {
-        "n_below": int(np.cumprod([label in below for label in frame.index[::-1]]).sum())
-        if below
-        else 0
-    }
+    frame.attrs = {"n_below": len(list(takewhile(below.__contains__, frame.index[::-1])))}
     if target.suffix.lower() not in (".csv", ".xlsx"):  # those are for scripts too
         frame = frame.rename(columns=HEADINGS)
     write_files({target: WRITERS[target.suffix.lower()](frame, decimals)}, overwrite)
@@ -125,12 +111,13 @@ def check_destination(path: Path, overwrite: bool, suffixes: Iterable[str]) -> N
     check_free(path, overwrite)
 
 
-def _grid(frame: pd.DataFrame, decimals: int) -> Grid:
+def _grid(frame: pd.DataFrame, decimals: int) -> tuple[list[list[str]], list[bool], int]:
+    """Give what `cells` does, and how many rows at the end stand below a rule."""
     rows, is_words = cells(frame, decimals)
     n_below = frame.attrs.get("n_below", 0)
     if n_below:  # a table of models, whose words belong under its numbers
         is_words = [True] + [False] * frame.shape[1]
-    return Grid([[printable(cell) for cell in row] for row in rows], is_words, n_below)
+    return [[printable(cell) for cell in row] for row in rows], is_words, n_below
 
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
@@ -148,23 +135,8 @@ def _latex(frame: pd.DataFrame, decimals: int) -> str:
 
 
 def _html(frame: pd.DataFrame, decimals: int) -> str:
-    rows, is_words, n_below = _grid(frame, decimals)
-
-    def lines(some: list[list[str]], tag: str) -> str:
-        opening = [f'<{tag} style="text-align:{"left" if w else "right"}">' for w in is_words]
-        return "".join(
-            f"<tr>{''.join(f'{o}{escape(c)}</{tag}>' for o, c in zip(opening, row))}</tr>\n"
-            for row in some
-        )
-
-    cut = len(rows) - n_below
-    bodies = "".join(
-        f"<tbody>{lines(part, 'td')}</tbody>" for part in (rows[1:cut], rows[cut:]) if part
-    )
-    return (
-        f'<!doctype html>\n<meta charset="utf-8"><title>Table</title><style>{PAGE_STYLE}</style>\n'
-        f"<table><thead>{lines(rows[:1], 'th')}</thead>{bodies}</table>\n"
-    )
+    head = f'<!doctype html>\n<meta charset="utf-8"><title>Table</title><style>{PAGE_STYLE}</style>'
+    return f"{head}\n{html_rows(*_grid(frame, decimals))}\n"
 
 
 def _markdown(frame: pd.DataFrame, decimals: int) -> str:
@@ -211,7 +183,7 @@ def _word(frame: pd.DataFrame, decimals: int) -> bytes:
         line = table.add_row()
         for cell, text, words in zip(line.cells, row, is_words):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(_for_xml(text)).bold = k == 0
+            paragraph.add_run(printable(text, NOT_IN_XML)).bold = k == 0
             paragraph.alignment = ALIGN.LEFT if words else ALIGN.CENTER if n_below else ALIGN.RIGHT
             _rule(cell, above=k in (0, 1, len(rows) - n_below), below=k == len(rows) - 1)
         if k == 0:  # repeats the header on each page
@@ -244,9 +216,8 @@ def _workbook(tables: Mapping[str, pd.DataFrame], decimals: int) -> bytes:
     book.remove(book.worksheets[0])
     for name, frame in tables.items():
         title = re.sub(r"[\\/*?:\[\]']", " ", printable(name))[: LONGEST_SHEET_NAME - 2].strip()
-        _fill(
-            book.create_sheet(title or "table"), frame, decimals
-        )  # which numbers a repeated title
+        sheet = book.create_sheet(title or "table")  # which numbers a repeated title
+        _fill(sheet, frame, decimals)
     book.save(file := io.BytesIO())
     return file.getvalue()
 
@@ -284,11 +255,7 @@ def _for_sheet(value: object) -> str | float | None:
     if isinstance(value, float) and math.isinf(value):
         return str(value)
     is_exact = isinstance(value, float) or (isinstance(value, int) and abs(value) < 10**15)
-    return value if is_exact else _for_xml(str(value))  # type: ignore[return-value]
-
-
-def _for_xml(text: str) -> str:
-    return NOT_IN_XML.sub(lambda match: repr(match[0])[1:-1], text)
+    return value if is_exact else printable(value, NOT_IN_XML)  # type: ignore[return-value]
 
 
 WRITERS: dict[str, Callable[[pd.DataFrame, int], str | bytes]] = {

@@ -37,7 +37,7 @@ def to_latex(table: pd.DataFrame | pd.Series, decimals: int = 3) -> str:
         A ``tabular`` for the booktabs package, with all special characters escaped.
     """
     check_whole("decimals", decimals, 0)
-    rows, is_words = cells(_as_frame(table), decimals)
+    rows, is_words = cells(as_frame(table), decimals)
     lines = [" & ".join(cell.translate(LATEX) for cell in row) + r" \\" for row in rows]
     aligns = "".join("l" if words else "r" for words in is_words)
     head = [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule", lines[0], r"\midrule"]
@@ -62,7 +62,7 @@ def to_csv(
     -----
     Text that a spreadsheet would run as a formula gets an apostrophe in front.
     """
-    frame = _as_frame(table)
+    frame = as_frame(table)
     if isinstance(frame.columns, pd.MultiIndex):
         frame = frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1)
     write_files({as_path(path): csv_text(frame.reset_index(allow_duplicates=True))}, overwrite)
@@ -93,7 +93,7 @@ def all_restored(texts: Sequence[str]) -> list[str]:
     return list(texts if is_bare else map(restored, texts))
 
 
-def _as_frame(table: object) -> pd.DataFrame:
+def as_frame(table: object) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame | pd.Series):
         raise InputError(f"Give a table such as fit.summary, not {type(table).__name__}.")
     return pd.DataFrame(table)
