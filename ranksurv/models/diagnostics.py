@@ -66,10 +66,8 @@ class UserRows(NamedTuple):
 def residual_table(rows: UserRows, ties: str, solution: Solution, kind: str) -> pd.DataFrame:
     """Give one kind of residual, as `compute_residuals` describes it."""
     records = rows.records
-    at, names = (
-        (records, ties, solution.coefficients),
-        pd.Index(records.design.names, name="covariate"),
-    )
+    at = (records, ties, solution.coefficients)
+    names = pd.Index(records.design.names, name="covariate")
     if kind in ("martingale", "deviance"):
         return _with_outcome(rows, martingale_residuals(*at), kind)
     if kind in ("score", "delta_beta"):

@@ -172,10 +172,8 @@ class Estimates:
             raise InputError(
                 f"The denominator must be one number, and this is {listing(under)}. Choose one."
             )
-        x, y = (
-            top @ self._coefficients - top_values,
-            (bottom @ self._coefficients - bottom_values)[0],
-        )
+        x = top @ self._coefficients - top_values
+        y = (bottom @ self._coefficients - bottom_values)[0]
         xx = inference.standard_errors(top, self._variance) ** 2
         xy, yy = top @ self._variance @ bottom[0], bottom[0] @ self._variance @ bottom[0]
         if not y:

@@ -71,6 +71,7 @@ class PreferenceFit(Estimates):
     _scale, _unit = "log odds", "ranking"
     _title: str
     _call: Call
+    _kept: tuple[pd.DataFrame, list[str], bool] | None = None  # by `_plain_preferences`
     _level: Sequence[Hashable] = ()  # the columns within which the model ties rankings together
 
     def _hold(self, model: ChoiceModel, options: FitOptions) -> None:
@@ -134,7 +135,7 @@ class PreferenceFit(Estimates):
             ``p_first`` and the model's ``mean_rank`` with all items on offer, then their limits.
         """
         if not at and not adjusted and isinstance(at, Mapping | None):
-            table, notes = self._plain_preferences
+            table, notes = self._plain_preferences(with_limits=True)
             for note in notes:
                 warnings.warn(note, stacklevel=2)
             return table.copy()
@@ -570,12 +571,6 @@ class PreferenceFit(Estimates):
         return Averager(self._model, self.alpha)
 
     @cached_property
-    def _plain_preferences(self) -> tuple[pd.DataFrame, list[str]]:
-        """Kept, because summaries and reports show it too."""
-        offer = Offer(self._model)
-        return tables.preferences(self._averager, offer), offer.notes
-
-    @cached_property
     def _places(self) -> "Places":
         from ranksurv.preferences.places import Places
 
@@ -597,6 +592,17 @@ class PreferenceFit(Estimates):
         ):
             return None
         return None if holds_together(given, person, list(self._level)) else person
+
+    def _plain_preferences(self, with_limits: bool) -> tuple[pd.DataFrame, list[str]]:
+        """Give the table with its notes. It is kept, because summaries and reports show it too."""
+        if self._kept is None or (with_limits and not self._kept[2]):
+            offer = Offer(self._model)
+            self._kept = (
+                tables.preferences(self._averager, offer, with_limits),
+                offer.notes,
+                with_limits,
+            )
+        return self._kept[:2]
 
     @contextmanager
     def _offer(self, at: At, adjusted: bool = False) -> Iterator[Offer]:
@@ -706,12 +712,13 @@ class PreferenceFit(Estimates):
         if long.item is None:
             return {}, notes
         try:
-            table, remarks = self._plain_preferences
+            table, remarks = self._plain_preferences(with_limits=False)
         except InputError as error:  # a formula that holds only for the fitted rows
             return {}, [*notes, "Preferences are not shown. " + error.message]
-        table, offered = table.iloc[:, :5], translate.item_table(long)["offered"]
-        if offered.nunique() > 1:
-            table = table.assign(offered=offered)
+        table = table.iloc[:, :5]
+        if long.sizes.min() < len(table):
+            offered = translate.item_table(long)["offered"]
+            table = table.assign(offered=offered) if offered.nunique() > 1 else table
         caption = "Preferences"
         if self._sample.variables != ["item"]:
             caption += ", averaged over the sample"

@@ -109,6 +109,8 @@ class Averager:
             weight = sets.weight[:, None] / mixed if of_logs else sets.weight[:, None]
             outcome = np.log(mixed) if of_logs else mixed
             total[:, 0] = _by_item(sets.item, sets.weight[:, None] * outcome, n_items)
+            if slopes is None and question is not UTILITY:
+                continue
             for place in range(question.n_places):
                 for node, chain in zip(self.types.nodes, self.slopes(place + 1).weights):
                     by_part = None if slopes is None else _summed(slopes[place], shares * node)
@@ -147,7 +149,10 @@ class Averager:
 
 
 def _by_item(item: Array, values: Array, n_items: int) -> Array:
-    return np.bincount(item.ravel(), np.broadcast_to(values, item.shape).ravel(), n_items)
+    values = np.broadcast_to(values, item.shape)
+    if item.shape[1] == n_items:  # every set has all the items, in order
+        return np.einsum("sj->j", values)
+    return np.bincount(item.ravel(), values.ravel(), n_items)
 
 
 def _summed(slopes: Array, weight: Array) -> Array:

@@ -98,10 +98,8 @@ class Places:
     def _shares(self, first: Array, size: Array) -> Array:
         long, weight = self.sample.long, self._weight / size
         width = long.sizes.max() + 1
-        cell, n = (
-            long.items.codes.astype(int) * width + first - 1,
-            len(long.items.categories) * width,
-        )
+        cell = long.items.codes.astype(int) * width + first - 1
+        n = len(long.items.categories) * width
         steps = np.bincount(cell, weight, n) - np.bincount(cell + size, weight, n)
         totals = np.cumsum(steps.reshape(-1, width), axis=1)[:, :-1].clip(0)
         return totals / totals.sum(axis=1, keepdims=True)

@@ -206,10 +206,8 @@ def summed_orders(model: ChoiceModel, sample: EstimationSample) -> Array:
         return _staged_orders(model, long, table)
     parts, nodes = utilities(model, table), model.types(model.parameters).nodes
     shares = np.log(population_shares(model, table, long))
-    shares, log_p = (
-        np.broadcast_to(shares, (len(long.ids), nodes.shape[1])),
-        np.empty(len(long.ids)),
-    )
+    shares = np.broadcast_to(shares, (len(long.ids), nodes.shape[1]))
+    log_p = np.empty(len(long.ids))
     for block in (Block.build(sample.records, "exact", *each) for each in stack(sample.records)):
         step = CHUNK_CELLS // block.rows.size + 1
         logs = [
@@ -224,10 +222,8 @@ def _staged_orders(model: ChoiceModel, long: LongTable, table: pd.DataFrame) -> 
     """A fit gives a tie one stage, its middle; the orders behind it have a stage for each place."""
     groups = tie_groups(long.group, long.score, long.ranked)
     groups = groups.select(groups.size < groups.at_risk)
-    first, nodes = (
-        long.places.first[groups.order[groups.start]],
-        model.types(model.parameters).nodes,
-    )
+    first = long.places.first[groups.order[groups.start]]
+    nodes = model.types(model.parameters).nodes
     log_p = np.zeros((len(long.ids), nodes.shape[1]))
     for place, size in np.unique([first, groups.size], axis=1).T:
         alike = groups.select((first == place) & (groups.size == size))

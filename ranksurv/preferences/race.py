@@ -25,7 +25,7 @@ CHUNK_CELLS = 2_000_000
 
 
 class Question(NamedTuple):
-    """`answer` gives no slopes if it is the utility itself. `cost` is per pair of items."""
+    """`answer` gives no slopes for `UTILITY` and `WITHOUT_ERRORS`. `cost` is per pair of items."""
 
     answer: Callable[[Array], tuple[Array, Array | None]]
     n_places: int = 1
@@ -50,17 +50,21 @@ def _outer(left: Array, right: Array) -> Array:
     return np.einsum("sk,sj->skj", left, right)
 
 
-def _first(utility: Array) -> tuple[Array, Array]:
+def _first(utility: Array, with_slopes: bool = True) -> tuple[Array, Array | None]:
     p = _worths(utility[0])
-    p /= p.sum(axis=1, keepdims=True)
+    p /= np.einsum("sj->s", p)[:, None]
+    if not with_slopes:
+        return p, None
     slopes = _outer(p, -p)
     np.einsum("sjj->sj", slopes)[:] += p
     return p, slopes[None]
 
 
-def _share_before(utility: Array) -> tuple[Array, Array]:
+def _share_before(utility: Array, with_slopes: bool = True) -> tuple[Array, Array | None]:
     before, n_others = pairwise(utility[0]), utility.shape[2] - 1
     share = (np.einsum("skj->sj", before) - 0.5) / n_others
+    if not with_slopes:
+        return share, None
     before *= (before - 1) / n_others
     return share, _from_pulls(before)
 
@@ -74,6 +78,7 @@ def _from_pulls(pulls: Array) -> Array:
 UTILITY = Question(lambda utility: (utility[0], None))
 FIRST = Question(_first)
 SHARE_BEFORE = Question(_share_before)  # of the other items: 0 for a sure winner, 1 for a loser
+WITHOUT_ERRORS = [Question(partial(each, with_slopes=False)) for each in (_first, _share_before)]
 
 
 def among_the_first(top: int, n_items: int, is_staged: bool) -> Question:

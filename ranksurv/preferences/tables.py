@@ -20,31 +20,24 @@ SAME_WORTH = 1e-9
 POOR_REFERENCE = 2.5  # times the error with which the median item is compared with others
 
 
-def preferences(averager: Averager, offer: Offer) -> pd.DataFrame:
-    """Give the table of `PreferenceFit.preferences`."""
-    utility, first, rank = averager.averages(offer, [race.UTILITY, race.FIRST, race.SHARE_BEFORE])
+def preferences(averager: Averager, offer: Offer, with_limits: bool = True) -> pd.DataFrame:
+    """Give the table of `PreferenceFit.preferences`. Its limits are most of the work."""
+    questions = [race.FIRST, race.SHARE_BEFORE] if with_limits else race.WITHOUT_ERRORS
+    utility, first, rank = averager.averages(offer, [race.UTILITY, *questions])
     worth, n_others = averager.log_worths(offer, utility), len(offer.items) - 1
     if averager.model.is_staged:
         rank.value[:] = np.nan
     se = averager.se(worth)
     limits = averager.limits(worth.value, se)
-    first_limits, share_limits = (
-        averager.share_limits(each.value, averager.se(each)) for each in (first, rank)
-    )
     with np.errstate(over="ignore"):
         odds = np.exp([worth.value, *limits])
-    alpha = averager.alpha
-    columns = {
-        "log_worth": worth.value,
-        "se": se,
-        "odds": odds[0],
-        "p_first": first.value,
-        "mean_rank": 1 + n_others * rank.value,
-        **dict(zip(limit_names(alpha, "log_worth"), limits)),
-        **dict(zip(limit_names(alpha, "odds"), odds[1:])),
-        **dict(zip(limit_names(alpha, "p_first"), first_limits)),
-        **dict(zip(limit_names(alpha, "mean_rank"), 1 + n_others * np.array(share_limits))),
-    }
+    columns = {"log_worth": worth.value, "se": se, "odds": odds[0], "p_first": first.value}
+    columns["mean_rank"] = 1 + n_others * rank.value
+    if with_limits:
+        shares = np.array([averager.share_limits(e.value, averager.se(e)) for e in (first, rank)])
+        ends = limits, odds[1:], shares[0], 1 + n_others * shares[1]
+        for name, pair in zip(("log_worth", "odds", "p_first", "mean_rank"), np.array(ends)):
+            columns.update(zip(limit_names(averager.alpha, name), pair))
     return pd.DataFrame(columns, offer.items).iloc[_best_first(worth)]
 
 

@@ -53,7 +53,7 @@ def checks_of(fit: "rs.PreferenceFit", study: Study, short: Mapping[Hashable, st
         tests["late"] = fit.stability_test(score=True)
     p = holm(pd.Series({name: test.p_value for name, test in tests.items()}, dtype=float))
     return [
-        _places_check(test, p[name], fit.alpha, short)
+        _places_check(test, p[name], fit.alpha, short, study.unit)
         if name == "places"
         else _late_check(p[name], fit.alpha)
         for name, test in tests.items()
@@ -61,7 +61,7 @@ def checks_of(fit: "rs.PreferenceFit", study: Study, short: Mapping[Hashable, st
 
 
 def _places_check(
-    test: "rs.TestResult", p: float, alpha: float, short: Mapping[Hashable, str]
+    test: "rs.TestResult", p: float, alpha: float, short: Mapping[Hashable, str], unit: str
 ) -> Check:
     assert test.table is not None
     question, shown = "Does the model match the places given?", p_value(p, alpha)
@@ -71,7 +71,7 @@ def _places_check(
     (item, place), (observed, fitted) = test.table.index[0], test.table.iloc[0]
     text = (
         f"The model does not match the places given: {in_words([short[item]])} took place "
-        f"{place} in {percent(observed)} of its rankings, and the model says {percent(fitted)} "
+        f"{place} in {percent(observed)} of its {unit}s, and the model says {percent(fitted)} "
         f"({shown})."
     )
     advice = (
@@ -183,7 +183,7 @@ class Findings:
                 f"place of {its_chance}, but {in_words(rivals)} could also be first."
             )
         if (n := offered[items[0]]) < max(RARELY * offered.median(), min(FEW, offered.max())):
-            text += f" {leader} was on offer in only {plural(n, 'ranking')}."
+            text += f" {leader} was on offer in only {plural(n, self.study.unit)}."
         if self.study.is_reversed:
             text = f"Counting from the last place up: {text}"
         return Finding(text, "leader", None if len(rivals) else items[0])

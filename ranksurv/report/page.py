@@ -45,9 +45,10 @@ def write_report(
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    found, summary = Findings(fit, study, by, at), fit.document()
+    found = Findings(fit, study, by, at)
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         found.opening  # noqa: B018
+    summary = fit.document()  # after the findings, whose table of preferences it shows in part
     notes = [*summary.notes, *(str(each.message) for each in caught)]
     notes = [getattr(note, "discreet", None) or note for note in notes]
     with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -104,10 +105,8 @@ class Exhibits:
     def chance_pictures(self, tables: Mapping[str, pd.DataFrame]) -> Markup:
         """Cut a long list into pictures that each fit a page, all on one scale."""
         assert self.found.table is not None
-        order, columns = (
-            self.found.table.index,
-            ["p_first", *limit_names(self.fit.alpha, "p_first")],
-        )
+        order = self.found.table.index
+        columns = ["p_first", *limit_names(self.fit.alpha, "p_first")]
         values = np.vstack([table[columns] for table in tables.values()])
         least = values[:, 0].min() / 3 if len(order) > MOST_IN_DETAIL else 0
         most = min(1.05 * min(values.max(), 2 * values[:, 0].max()), 1)
@@ -139,7 +138,9 @@ class Exhibits:
         )
         shown = shown.loc[self.found.table.index]
         if None not in group.sizes.values():
-            sizes = pd.DataFrame([[f"{n:,}" for n in group.sizes.values()]], ["(rankings)"], tables)
+            sizes = pd.DataFrame(
+                [[f"{n:,}" for n in group.sizes.values()]], [f"({self.found.study.unit}s)"], tables
+            )
             shown = pd.concat([shown, sizes])
         if len(tables) > MOST_GROUPS_DRAWN:
             return _table(shown.T.rename_axis(str(group.finding.subject)), 0)

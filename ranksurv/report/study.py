@@ -1,7 +1,5 @@
 """What a report says of the data and the method."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -9,6 +7,7 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_covariate, as_list
 from ranksurv.core.errors import plural
 from ranksurv.core.formula import Term
+from ranksurv.core.messages import Change, Exclusion, SetAside
 from ranksurv.cox.options import FitOptions
 from ranksurv.display.labels import without_python
 from ranksurv.preferences.model import ChoiceModel, encoders_of, has_levels
@@ -26,8 +25,6 @@ TIES = {
     "breslow": "Breslow's approximation",
 }
 ERRORS = {"robust": "robust (sandwich)", "bootstrap": "bootstrap", "jackknife": "jackknife"}
-EXCLUSION = re.compile(r"(Kept|Left out|Set aside) (the )?[\d']")  # how the notes on them begin
-CHANGES = ("Only the first ", "Only first choices", "The last place counts", REVERSED)
 
 
 class Study:
@@ -50,7 +47,9 @@ class Study:
     ) -> None:
         sample, long, given = model.sample, model.sample.long, model.sample.given
         is_first, stages = long.ranked & (long.places.first == 1), long.places.middle[long.decisive]
-        self.title, self.unit = str(title or given.title or "How the items were ranked"), unit
+        are_choices = unit == "ranking" and (np.bincount(long.group, long.ranked) == 1).all()
+        self.unit = "choice" if are_choices else unit
+        self.title = str(title or given.title or "How the items were ranked")
         self.items = None if long.item is None else _item_table(sample, is_first)
         self.has_item_effects = bool(encoders_of(model, "item"))
         self.has_late_places = not model.is_staged and stages.min() < stages.max()
@@ -60,17 +59,17 @@ class Study:
         quantities = [each for each in model.owners if not has_levels(model, each)]
         self.steps = {each: _round_step(sample, long.column(each)) for each in quantities}
         self.baselines = sample.coding.references
-        self.method = _paragraph(sample, options, name, unit)
+        self.method = _paragraph(sample, options, name, self.unit)
         self.remarks = remarks + _cautions(sample, options)
-        self.set_aside = [each for each in _exclusions(sample) if each.startswith("We set aside")]
+        self.set_aside = _exclusions(sample, SetAside)
         self.n_units = np.inf if options.se == "model" else _effective_units(sample)
         self.n_people = None if given.ranker is None else long.column(given.ranker).nunique()
         shown = np.arange(min(len(given.ids), examples))
         self.examples = translate.spelled_table(given, shown) if examples else None
         facts = translate.facts(long)
-        if unit != "ranking":  # the middle items of a best-worst task are all tied
+        if self.unit != "ranking":  # a choice has no ties, and a task's middle is always one
             facts["rankings"] = facts["rankings"].partition(", of which")[0]
-        self.facts = {"rankings used": facts.pop("rankings")} | facts
+        self.facts = {f"{self.unit}s used": facts.pop("rankings")} | facts
 
 
 def _item_table(sample: EstimationSample, is_first: Array) -> pd.DataFrame:
@@ -117,8 +116,9 @@ def _paragraph(sample: EstimationSample, options: FitOptions, name: str, unit: s
     n_items = long.sizes.max() if long.item is None else len(long.item.categories)
     out_of = f" out of {n_items:,}" * bool(long.sizes.min() < n_items and long.item is not None)
     terms = series([_term_in_words(term) for term in sample.coding.terms])
+    of = "among" if unit == "choice" else "of"
     sentences = [
-        f"We analysed {plural(long.counts.sum(), unit)}, each of {size} items{out_of}.",
+        f"We analysed {plural(long.counts.sum(), unit)}, each {of} {size} items{out_of}.",
         f"We fitted {name}. It had terms for {terms}.",
     ]
     if dropped := sample.coding.dropped:
@@ -130,13 +130,15 @@ def _paragraph(sample: EstimationSample, options: FitOptions, name: str, unit: s
         sentences.append(
             f"Ties, in {plural(n_tied, 'ranking')}, were handled by {TIES[options.method]}."
         )
-    sentences += [note for note in sample.notes if note.startswith(CHANGES)]
-    if (np.bincount(long.group, long.ranked) == 1).all():
+    sentences += [note for note in sample.notes if isinstance(note, Change)]
+    if unit == "choice":
         sentences.append("Each had one item chosen, which makes this a conditional logit model.")
     elif not long.ranked.all():
         sentences.append("Items left unranked were taken to be below all ranked ones.")
     if specification.weights is not None:
-        sentences.append(f"Rankings were weighted by {in_words([specification.weights])}.")
+        sentences.append(
+            f"{unit.capitalize()}s were weighted by {in_words([specification.weights])}."
+        )
     if options.firth or options.ridge:
         penalty = "Firth's penalty" if options.firth else f"a ridge penalty of {options.ridge:g}"
         sentences.append(f"Estimates were shrunk by {penalty}.")
@@ -146,12 +148,12 @@ def _paragraph(sample: EstimationSample, options: FitOptions, name: str, unit: s
     if options.se != "model" and (columns := as_list(specification.cluster)):
         errors += f", clustered by {in_words(columns)} ({plural(sample.clusters.n, 'cluster')})"
     sentences.append(f"{errors}, and confidence intervals are at {100 * (1 - options.alpha):g}%.")
-    return " ".join(sentences + _exclusions(sample))
+    return " ".join(sentences + _exclusions(sample, Exclusion))
 
 
-def _exclusions(sample: EstimationSample) -> list[str]:
-    notes = (getattr(note, "discreet", None) or note for note in sample.notes)
-    return [f"We {note[0].lower()}{note[1:]}" for note in notes if EXCLUSION.match(note)]
+def _exclusions(sample: EstimationSample, kind: type[Exclusion]) -> list[str]:
+    notes = (note.discreet or note for note in sample.notes if isinstance(note, kind))
+    return [f"We {note[0].lower()}{note[1:]}" for note in notes]
 
 
 def _term_in_words(term: Term) -> str:

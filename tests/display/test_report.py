@@ -225,3 +225,12 @@ def test_csv(fit, tmp_path):
     close(back, fit.preferences(), 1e-12)
     rs.to_csv(fit.compare_ties(), tmp_path / "p.csv", overwrite=True)
     assert "exact coef" in pd.read_csv(tmp_path / "p.csv")
+
+
+def test_a_report_of_first_choices_speaks_of_choices(tmp_path):
+    fit = rs.fit(rs.simulate([0, 0, 0, 1, 1]).top(1), engine="native")
+    fit.report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert f"From {fit.n_rankings_} choices among 5 items." in page
+    assert f"We analysed {fit.n_rankings_} choices, each among 5 items." in page
+    assert "Only first choices count." in page

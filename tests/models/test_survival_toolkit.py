@@ -325,3 +325,11 @@ def test_firth_maximises_the_likelihood_with_half_the_log_determinant(ties):
 def test_firth_on_a_chain_of_pairs_adds_half_a_win_to_each_side():
     chain = Rankings.from_orderings([[k, k + 1] for k in range(14)], blanks="absent")
     close(rs.fit(chain, firth=True).params_, -np.log(3) * np.arange(1, 15), 1e-6)
+
+
+def test_a_kept_test_of_proportional_hazards_cannot_be_changed_from_outside(rows):
+    fit = rs.fit_cox(rows, "time", "event", "x", engine="native")
+    first = fit.proportional_hazard_test()
+    statistic, first["statistic"] = first["statistic"].copy(), -1.0
+    close(fit.proportional_hazard_test()["statistic"], statistic)
+    assert (fit.proportional_hazard_test("identity")["statistic"] != statistic).all()

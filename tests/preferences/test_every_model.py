@@ -286,3 +286,12 @@ def test_a_report_and_copies(name, tmp_path):
     for twin in (pickle.loads(pickle.dumps(fit)), copy.deepcopy(fit)):
         close(twin.chances(2), fit.chances(2))
         assert twin.group_test("sex").p_value == fit.group_test("sex").p_value
+
+
+@pytest.mark.parametrize("name", ["logit", "stage", "best-worst", "scales"])
+def test_the_summary_shows_the_preferences_and_leaves_them_their_limits(name):
+    fit = refitted(name)
+    (shown,) = (v for k, v in fit.document().tables.items() if k.startswith("Preferences"))
+    pd.testing.assert_frame_equal(fit.preferences(), fitted(name).preferences())
+    pd.testing.assert_frame_equal(shown, fit.preferences().iloc[:, :5])
+    assert fit.preferences().shape == (4, 13)

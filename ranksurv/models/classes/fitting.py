@@ -156,8 +156,6 @@ def _largest_first(mixture: Mixture, vector: Array) -> Array:
     order = np.argsort(-mixture.weight @ mixture.posterior(vector)[1], kind="stable")
     log_odds = np.pad(vector[model.membership_position], [(1, 0), (0, 0)])[order]
     ordered = vector.copy()
-    ordered[model.position], ordered[model.membership_position] = (
-        vector[model.position[order]],
-        log_odds[1:] - log_odds[0],
-    )
+    ordered[model.position] = vector[model.position[order]]
+    ordered[model.membership_position] = log_odds[1:] - log_odds[0]
     return ordered

@@ -30,10 +30,8 @@ class Mixture:
         records, person = sample.records, people.of_ranking[sample.ranking]
         self.model, self.weight, self.traits = model, people.weight, model.trait_values
         if kept is not None:
-            records, person = (
-                records.take(np.flatnonzero(kept[person][records.stratum])),
-                renumber(person[kept[person]])[0],
-            )
+            records = records.take(np.flatnonzero(kept[person][records.stratum]))
+            person = renumber(person[kept[person]])[0]
             self.weight, self.traits = self.weight[kept], self.traits[kept]
         self.records, self.person = records, person  # of each stratum
         self.repeats = records.weight / self.weight[person]  # of a ranking, by the same person

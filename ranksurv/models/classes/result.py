@@ -292,7 +292,7 @@ class LatentClassFit(PreferenceFit):
             try:
                 offer = Offer(self._model)
                 first = {
-                    f"class {c}": tables.preferences(each, offer)["p_first"]
+                    f"class {c}": tables.preferences(each, offer, with_limits=False)["p_first"]
                     for c, each in self._by_class.items()
                 }
                 by_first = pd.DataFrame(first).sort_values("class 1", ascending=False)

@@ -178,11 +178,8 @@ def _tidied(
     model: MultilevelModel, scaled: ScaledLikelihood, x: Array, root: Array, remarks: list[str]
 ) -> MarginalMaximum:
     """Give each latent variable its sign, set negligible variances to 0, and find the variance."""
-    marginal, levels, n_fixed = (
-        model.marginal,
-        model.marginal.levels,
-        len(model.sample.records.design.names),
-    )
+    marginal, levels = model.marginal, model.marginal.levels
+    n_fixed = len(model.sample.records.design.names)
     is_zero, notes = _zeros(levels, scaled.effects(x), n_fixed)
     vector, root = np.where(is_zero, 0, scaled.vector(x)), scaled.start.scale @ root
     if root.shape[1] < len(vector) and not notes:

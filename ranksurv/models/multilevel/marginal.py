@@ -159,10 +159,8 @@ class Marginal:
             column.append(sum(each.shape[1] for each in columns) + feature)
             latent.append(1 + sum(self.tree.dimensions[k + 1 :]) + own)
             columns.append(features)
-        x, roles = (
-            np.hstack(columns),
-            ParameterRoles(np.concatenate(column), np.concatenate(latent)),
-        )
+        x = np.hstack(columns)
+        roles = ParameterRoles(np.concatenate(column), np.concatenate(latent))
         parts = self._map(
             lambda posterior, rows: louis_information(posterior, x[rows], roles),
             vector,

@@ -43,10 +43,8 @@ def quasi_monte_carlo(dimension: int, draws: int, seed: int) -> Rule:
     """
     from scipy import stats
 
-    power, df = (
-        int(np.ceil(np.log2(max(draws / 2, 4 * dimension)))),
-        TAIL_DF + DF_PER_DIMENSION * dimension,
-    )
+    power = int(np.ceil(np.log2(max(draws / 2, 4 * dimension))))
+    df = TAIL_DF + DF_PER_DIMENSION * dimension
     points = stats.qmc.Sobol(dimension + 1, rng=seed).random_base2(power) + 2.0**-31
     directions = special.ndtri(points[:, 1:])
     quantiles = (points[:, 0].argsort().argsort() + 0.5) / len(points)

@@ -1,5 +1,8 @@
 """Fitting: formulas, invariances, engines, and models that have no estimate."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -325,3 +328,14 @@ def test_a_stray_word_does_not_turn_numbers_into_categories(table):
 def test_items_may_be_mostly_numbers():
     rankings = rs.simulate(dict.fromkeys([*"123456789", "other"], 0), 20)
     assert "item[other]" in rs.fit(rankings, engine="native").params_
+
+
+def test_a_plain_fit_and_its_summary_load_no_other_part():
+    program = """
+import sys, ranksurv as rs
+rs.fit(rs.simulate([0, 1, 2]), engine="native").print_summary()
+others = "crosscheck", "report", "proportional_hazards", "multilevel", "classes"
+assert not [name for name in sys.modules if name.startswith("ranksurv") and name.endswith(others)]
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
