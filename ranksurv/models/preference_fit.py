@@ -143,12 +143,7 @@ class PreferenceFit(Estimates):
             return tables.preferences(self._averager, offer)
 
     def contrasts(self, at: At = None) -> pd.DataFrame:
-        """Compare every pair of items, the better one as ``a``.
-
-        Parameters
-        ----------
-        at : mapping from covariate to value, optional
-            As in `preferences`.
+        """Compare every pair of items, the better one as ``a``. `at` is as in `preferences`.
 
         Returns
         -------

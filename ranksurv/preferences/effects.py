@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from ranksurv.core.columns import as_covariate, check_column_name, locate, to_ca
 from ranksurv.core.errors import InputError, check_whole, quote, unknown
 from ranksurv.core.inference import two_sided_p
 from ranksurv.core.messages import Note, Remedy
+from ranksurv.core.parallel import as_worker, with_progress
 from ranksurv.preferences.averages import Averager, Estimate
 from ranksurv.preferences.model import (
     ChoiceModel,
@@ -30,6 +32,7 @@ NO_CHANGE = 1e-13  # in a chance: round-off
 JUMP = 0.1  # of a factor's change over two steps, by which the two may differ
 MOST_GROUPS = 200
 GRID = 25
+Case = TypeVar("Case")
 
 
 def chances(averager: Averager, top: int, at: At, by: Hashable | None) -> pd.DataFrame:
@@ -117,9 +120,9 @@ class Variable:
     def after(self, change: Callable[[pd.Series], object]) -> Estimate:
         """Give the chances after a change to the variable's column."""
         if self.own:
-            each = (replace(self, item=k, own=False) for k in range(len(self.offer.items)))
-            values, gradients = zip(*(one.after(change).of(k) for k, one in enumerate(each)))
-            return Estimate(np.array(values), np.array(gradients))
+            items = range(len(self.offer.items))
+            own = _in_turn(lambda k: replace(self, item=k, own=False).after(change).of(k), items)
+            return Estimate(*map(np.array, zip(*own)))
 
         def changed(table: pd.DataFrame) -> pd.DataFrame:
             new = change(old := table[self.name])
@@ -182,8 +185,17 @@ def curves(variable: Variable, values: Sequence[Hashable] | None) -> dict[Hashab
             values = np.linspace(*ends, GRID).tolist()
     if not pd.api.types.is_list_like(values) or len(set(values)) < 2:
         raise InputError(f"values must list two or more values of {quote(variable.name)}.")
-    items = variable.offer.items
-    return {value: _chance_table(variable.averager, variable.at(value), items) for value in values}
+    items, found = variable.offer.items, zip(values, _in_turn(variable.at, values))
+    return {value: _chance_table(variable.averager, chance, items) for value, chance in found}
+
+
+def _in_turn(average: Callable[[Case], Estimate], cases: Sequence[Case]) -> list[Estimate]:
+    """Find several averages under one progress bar, which stands in for their own."""
+    found = []
+    for case in with_progress(cases, "Averaging", "cases"):
+        with as_worker():
+            found.append(average(case))
+    return found
 
 
 def _question(model: ChoiceModel, top: int) -> Question:

@@ -123,10 +123,13 @@ def table_of(model: ChoiceModel, long: LongTable) -> pd.DataFrame:
     return long.frame(["item"] * needs_item + covariates_of(model)).assign(stage=1.0)
 
 
+def features_at(model: ChoiceModel, table: pd.DataFrame, place: int) -> sparse.csr_array:
+    return model.features(table.assign(stage=float(place)))
+
+
 def utilities(model: ChoiceModel, table: pd.DataFrame, place: int = 1) -> Array:
     """Give each part of the rows' utilities at a place, as (rows, parts)."""
-    weights = model.types(model.parameters, place).weights
-    return model.features(table.assign(stage=float(place))) @ weights
+    return features_at(model, table, place) @ model.types(model.parameters, place).weights
 
 
 def mean_utility(model: ChoiceModel, table: pd.DataFrame) -> Array:

@@ -24,6 +24,7 @@ from ranksurv.preferences.averages import Averager
 from ranksurv.preferences.model import (
     ChoiceModel,
     covariates_of,
+    features_at,
     mean_utility,
     table_of,
     utilities,
@@ -127,15 +128,11 @@ def _row_by_row(averager: Averager, long: LongTable, table: pd.DataFrame) -> Arr
     for size, at in in_chunks(long.sizes, averager.n_types + len(model.parameters)):
         some = table.take(rows := order[ranges(starts[at], long.sizes[at])])
         item, traits = np.arange(len(rows)).reshape(-1, size), model.traits(some.iloc[::size])
-        sets = Sets(np.ones(len(at)), item, partial(_features, model, some), traits)
+        sets = Sets(np.ones(len(at)), item, partial(features_at, model, some), traits)
         for k, total in enumerate(averager.totals(sets, [race.FIRST, race.UTILITY], len(rows))):
             columns[2 * k, rows] = total[:, 0]
             columns[2 * k + 1, rows] = standard_errors(total[:, 1:], model.variance)
     return columns
-
-
-def _features(model: ChoiceModel, table: pd.DataFrame, place: int) -> sparse.csr_array:
-    return model.features(table.assign(stage=float(place)))
 
 
 def _errors_from_mean(x: sparse.csr_array, p: Array, group: Array, variance: Array) -> Array:

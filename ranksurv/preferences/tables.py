@@ -8,7 +8,7 @@ import pandas as pd
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import check_column_name, to_categorical
 from ranksurv.core.errors import InputError, quote
-from ranksurv.core.inference import limit_names, two_sided_p
+from ranksurv.core.inference import critical_value, limit_names, two_sided_p
 from ranksurv.preferences import race
 from ranksurv.preferences.averages import Averager, Estimate
 from ranksurv.preferences.model import covariates_of, encoders_of
@@ -51,23 +51,26 @@ def before(averager: Averager, offer: Offer) -> pd.DataFrame:
 
 def contrasts(averager: Averager, offer: Offer) -> pd.DataFrame:
     """Give the table of `PreferenceFit.contrasts`."""
-    worth = averager.log_worths(offer)
-    order = _best_first(worth)
-    a, b = (order[k] for k in np.triu_indices(len(order), 1))
-    difference = worth.value[a] - worth.value[b]
-    se = np.sqrt(_pair_variances(averager, worth)[a, b])
+    worth, model = averager.log_worths(offer), averager.model
+    table = pair_table(offer.items, worth, model.variance, averager.alpha)
+    with np.errstate(over="ignore"):
+        table.insert(4, "odds", np.exp(table["difference"]))
+    table.insert(
+        5, "p_before", np.nan if model.is_staged else averager.before(offer)[_pairs(worth)]
+    )
+    return table
+
+
+def pair_table(items: pd.Index, worth: Estimate, variance: Array, alpha: float) -> pd.DataFrame:
+    """Test the difference within each pair of items."""
+    a, b = _pairs(worth)
+    gap, se = worth.value[a] - worth.value[b], np.sqrt(_pair_variances(worth, variance)[a, b])
+    margin = critical_value(alpha) * se
+    columns = {"difference": gap, "se": se}
+    columns.update(zip(limit_names(alpha), (gap - margin, gap + margin)))
     with np.errstate(all="ignore"):
-        columns = {
-            "difference": difference,
-            "se": se,
-            **dict(zip(limit_names(averager.alpha), averager.limits(difference, se))),
-            "odds": np.exp(difference),
-            "p_before": np.nan if averager.model.is_staged else averager.before(offer)[a, b],
-            "statistic": (difference / se) ** 2,
-            "p_value": two_sided_p(difference, se),
-        }
-    index = pd.MultiIndex.from_arrays([offer.items[a], offer.items[b]], names=["a", "b"])
-    return pd.DataFrame(columns, index)
+        columns |= {"statistic": (gap / se) ** 2, "p_value": two_sided_p(gap, se)}
+    return pd.DataFrame(columns, pd.MultiIndex.from_arrays([items[a], items[b]], names=["a", "b"]))
 
 
 def rank_intervals(averager: Averager, offer: Offer, simultaneous: bool) -> pd.DataFrame:
@@ -137,7 +140,8 @@ def for_plot(
     """
     sample = averager.model.sample
     items, base = sample.long.items.categories, sample.reference
-    own_se = np.sqrt(np.median(_pair_variances(averager, next(iter(worths.values()))), axis=1))
+    pairs = _pair_variances(next(iter(worths.values())), averager.model.variance)
+    own_se = np.sqrt(np.median(pairs, axis=1))
     if len(items) > 2 and own_se[base] > POOR_REFERENCE * np.median(own_se) > 0:
         base = int(np.argmin(own_se))
     tables = {}
@@ -154,7 +158,7 @@ def quasi_errors(averager: Averager, offer: Offer) -> pd.DataFrame:
     from scipy.optimize import minimize
 
     worth = averager.log_worths(offer)
-    pairs = _pair_variances(averager, worth)
+    pairs = _pair_variances(worth, averager.model.variance)
     apart = ~np.eye(len(pairs), dtype=bool)
     if len(pairs) < 3 or pairs[apart].min() <= 0:
         raise InputError(
@@ -181,6 +185,12 @@ def _best_first(worth: Estimate) -> Array:
     return np.argsort(-worth.value, kind="stable")
 
 
-def _pair_variances(averager: Averager, worth: Estimate) -> Array:
-    shared = worth.gradient @ averager.model.variance @ worth.gradient.T
+def _pairs(worth: Estimate) -> tuple[Array, Array]:
+    """List all pairs of items, the better one first."""
+    a, b = _best_first(worth)[np.array(np.triu_indices(len(worth.value), 1))]
+    return a, b
+
+
+def _pair_variances(worth: Estimate, variance: Array) -> Array:
+    shared = worth.gradient @ variance @ worth.gradient.T
     return np.maximum(np.add.outer(np.diag(shared), np.diag(shared)) - 2 * shared, 0)

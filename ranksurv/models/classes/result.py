@@ -144,11 +144,8 @@ class LatentClassFit(PreferenceFit):
             )
         rows = {}
         for n in range(1, most + 1):
-            fit = (
-                self
-                if n == len(self._classes)
-                else self._with_layout(replace(self._layout, n_classes=n))
-            )
+            layout = replace(self._layout, n_classes=n)
+            fit = self if n == len(self._classes) else self._with_layout(layout)
             rows[n] = {
                 **fit.fit_statistics().drop(["rankings", "people"], errors="ignore"),
                 "smallest share": fit.shares_.min(),

@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 
     from ranksurv.crosscheck.causes import Alternatives
     from ranksurv.crosscheck.fitted_records import FittedRecords
+    from ranksurv.models.logit.checks import EarlyAndLate
     from ranksurv.models.logit.explain import Explanation
-    from ranksurv.models.logit.stability import EarlyAndLate
 
 
 class RankingFit(PartialLikelihoodFit, PreferenceFit):
@@ -76,11 +76,11 @@ class RankingFit(PartialLikelihoodFit, PreferenceFit):
         TestResult
             The `table` of the Wald test has the early and the late coefficients.
         """
-        from ranksurv.models.logit import stability
+        from ranksurv.models.logit import checks
 
         if score:
-            return stability.score_test(self._sample, self._options, self._solution, at)
-        return stability.stability_test(self._names, self._early_and_late(at))
+            return checks.score_test(self._sample, self._options, self._solution, at)
+        return checks.stability_test(self._names, self._early_and_late(at))
 
     def plot_stability(self, at: float | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw early and late log worths, split `at` as in `stability_test`, on `ax` or anew."""
@@ -111,7 +111,7 @@ class RankingFit(PartialLikelihoodFit, PreferenceFit):
             standard errors the estimates would move without one such ranking, in the direction
             that moves most.
         """
-        from ranksurv.models.logit.influence import influence_table
+        from ranksurv.models.logit.checks import influence_table
 
         return influence_table(self._unmerged_model(), self._solution, self._options.method)
 
@@ -130,12 +130,12 @@ class RankingFit(PartialLikelihoodFit, PreferenceFit):
         return explain_ranking(sample, self._coefficients, self._options.method, ranking)
 
     def _early_and_late(self, at: float | None) -> "EarlyAndLate":
-        from ranksurv.models.logit import stability
+        from ranksurv.models.logit import checks
 
-        at = stability.first_late_stage(self._sample, at)
+        at = checks.first_late_stage(self._sample, at)
         if at not in self._splits:
             fitted = self._sample, self._options, self._coefficients
-            self._splits[at] = stability.fit_early_and_late(*fitted, at)
+            self._splits[at] = checks.fit_early_and_late(*fitted, at)
         return self._splits[at]
 
     def _in_words(self) -> str:

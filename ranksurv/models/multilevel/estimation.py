@@ -13,7 +13,7 @@ from ranksurv.cox.options import FitOptions
 from ranksurv.cox.variance import Clusters, sandwich
 from ranksurv.models.multilevel.levels import Level, LoadingBlock
 from ranksurv.models.multilevel.marginal import Marginal, Parameters
-from ranksurv.models.multilevel.rules import Rule
+from ranksurv.models.multilevel.quadrature import Rule
 from ranksurv.models.multilevel.search import (
     Position,
     ScaledLikelihood,

@@ -16,8 +16,8 @@ from ranksurv.models.multilevel.estimation import MultilevelModel, maximise_marg
 from ranksurv.models.multilevel.identification import check_levels
 from ranksurv.models.multilevel.levels import CommonFactor, Random, build_levels, needed_columns
 from ranksurv.models.multilevel.marginal import Marginal
+from ranksurv.models.multilevel.quadrature import choose_rules
 from ranksurv.models.multilevel.result import MultilevelFit
-from ranksurv.models.multilevel.rules import choose_rules
 from ranksurv.models.multilevel.starting_values import starting_point
 from ranksurv.rankings.rankings import Rankings, long_of
 from ranksurv.rankings.sample import estimation_sample, with_mean_weight_of_one

@@ -17,10 +17,10 @@ from ranksurv.models.multilevel.quadrature import (
     Integral,
     ParameterRoles,
     Posterior,
+    Rule,
     integrate,
     louis_information,
 )
-from ranksurv.models.multilevel.rules import Rule
 from ranksurv.models.multilevel.tree import Adaptation, Tree
 from ranksurv.rankings.sample import EstimationSample
 

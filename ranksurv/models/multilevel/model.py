@@ -20,7 +20,7 @@ from ranksurv.models.multilevel.estimation import MarginalMaximum
 from ranksurv.models.multilevel.identification import covariance_jacobian
 from ranksurv.models.multilevel.levels import Level
 from ranksurv.models.multilevel.marginal import Marginal, Parameters
-from ranksurv.models.multilevel.rules import gauss_hermite, quasi_monte_carlo
+from ranksurv.models.multilevel.quadrature import gauss_hermite, quasi_monte_carlo
 from ranksurv.preferences.model import Drawer, Types, table_of, utilities
 from ranksurv.preferences.offer import At, Offer
 from ranksurv.preferences.prediction import first_choice

@@ -22,11 +22,12 @@ from ranksurv.models.multilevel.identification import Structure
 from ranksurv.models.multilevel.marginal import Parameters
 from ranksurv.models.multilevel.model import (
     KINDS,
+    Kind,
     RandomEffects,
     covariance_table,
     difference_correlations,
 )
-from ranksurv.models.multilevel.rules import resized
+from ranksurv.models.multilevel.quadrature import resized
 from ranksurv.models.multilevel.starting_values import mean_names
 from ranksurv.models.preference_fit import PreferenceFit
 from ranksurv.preferences.offer import At, per_item
@@ -62,17 +63,11 @@ class MultilevelFit(PreferenceFit):
         self._parameters = self._effects.unpacked
         self._latent = Structure(self._levels, list(terms), sample.long)
 
-    def random_covariance(
-        self,
-        level: Columns,
-        kind: Literal["covariance", "se", "correlation", "correlation_se"] = "covariance",
-    ) -> pd.DataFrame:
-        """Give the covariance of a level's random effects, that of its factors included.
+    def random_covariance(self, level: Columns, kind: Kind = "covariance") -> pd.DataFrame:
+        """Give the covariance of the random effects of a `level`, that of its factors included.
 
         Parameters
         ----------
-        level : column or list of columns
-            A level of the random terms.
         kind : {"covariance", "se", "correlation", "correlation_se"}
 
         Returns
@@ -90,12 +85,10 @@ class MultilevelFit(PreferenceFit):
     def loadings(
         self, level: Columns, kind: Literal["estimate", "se"] = "estimate"
     ) -> pd.DataFrame:
-        """Give each item's loading on a level's factors, each signed so its largest is positive.
+        """Give each item's loading on the factors of a `level`. Each one's largest is positive.
 
         Parameters
         ----------
-        level : column or list of columns
-            A level of the random terms.
         kind : {"estimate", "se"}
 
         Returns

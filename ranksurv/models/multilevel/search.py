@@ -14,7 +14,7 @@ import numpy as np
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import EstimationError
 from ranksurv.models.multilevel.marginal import Marginal, Parameters
-from ranksurv.models.multilevel.rules import Rule, resized
+from ranksurv.models.multilevel.quadrature import Rule, resized
 from ranksurv.models.multilevel.starting_values import StartingPoint
 from ranksurv.models.multilevel.tree import Adaptation
 

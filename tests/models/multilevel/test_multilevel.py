@@ -15,7 +15,7 @@ from ranksurv.models.multilevel import quadrature
 from ranksurv.models.multilevel.levels import build_levels, needed_columns
 from ranksurv.models.multilevel.marginal import Marginal
 from ranksurv.models.multilevel.model import difference_correlations
-from ranksurv.models.multilevel.rules import choose_rules, quasi_monte_carlo
+from ranksurv.models.multilevel.quadrature import choose_rules, quasi_monte_carlo
 from ranksurv.rankings.sample import ModelSpecification, estimation_sample
 
 PANEL = pd.read_csv(FILES / "paired_panel.csv")

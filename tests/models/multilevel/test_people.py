@@ -10,7 +10,7 @@ from ranksurv import Random
 from ranksurv.models.multilevel import quadrature
 from ranksurv.models.multilevel.levels import build_levels
 from ranksurv.models.multilevel.marginal import Marginal
-from ranksurv.models.multilevel.rules import choose_rules
+from ranksurv.models.multilevel.quadrature import choose_rules
 from ranksurv.rankings.sample import ModelSpecification, estimation_sample
 
 

@@ -1,15 +1,19 @@
-"""Whether early and late places follow the same preferences (Allison and Christakis, 5.4)."""
+"""Checks of a plain fit: late places against early ones, and each ranking's influence.
+
+The first is that of Allison and Christakis, section 5.4.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, special
 
-from ranksurv.core.arrays import Array, renumber
+from ranksurv.core.arrays import Array, renumber, sum_by
 from ranksurv.core.design import Design, Slot
 from ranksurv.core.errors import EstimationError, InputError, check_between
-from ranksurv.core.inference import TestResult, two_sided_p, wald
+from ranksurv.core.inference import TestResult, standard_errors, two_sided_p, wald
 from ranksurv.core.messages import Remedy
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.cox.estimate import Solution, estimate
@@ -21,6 +25,7 @@ from ranksurv.cox.records import Records
 from ranksurv.cox.variance import Clusters, sandwich
 from ranksurv.models.diagnostics import STAGED_ALREADY
 from ranksurv.models.logit.solving import ridge_shape
+from ranksurv.preferences.model import ChoiceModel
 from ranksurv.preferences.score_test import ScoreTest
 from ranksurv.rankings.sample import EstimationSample
 
@@ -146,3 +151,29 @@ def _doubled(design: Design, late: Array) -> Design:
     slots = [Slot(np.where(s.column < 0, -1, s.column + shift), s.value) for s in design.slots]
     names = [f"{name} ({when})" for when in ("early", "late") for name in design.names]
     return Design(names, {}, slots, design.n_rows)
+
+
+def influence_table(model: ChoiceModel, solution: Solution, ties: str) -> pd.DataFrame:
+    """Give the table of `RankingFit.influence`."""
+    sample, long, coefficients = model.sample, model.sample.long, solution.coefficients
+    if sample.stage is None:
+        log_probability = Likelihood(sample.records, "exact").contributions(coefficients)
+    else:
+        log_probability = np.log(model.probabilities(sample))
+    # Of the n! orders, a ranking allows the product of the factorials of its ties.
+    size = long.places.size
+    allowed = np.bincount(long.group, special.gammaln(size + 1) / size)
+    chance = allowed - special.gammaln(long.sizes + 1)
+    scores = sum_by(
+        sample.ranking, Likelihood(sample.records, ties).scores(coefficients), len(long.ids)
+    )
+    # Without the ranking the estimates move by about V u, which `variance` then measures.
+    se = np.sqrt(np.diag(solution.variance))
+    moves = solution.model_variance / se
+    metric = moves @ linalg.pinvh(solution.variance / np.outer(se, se)) @ moves.T
+    columns = {
+        "log_probability": log_probability,
+        "against_chance": log_probability - chance,
+        "influence": standard_errors(scores, metric) * sample.weight / long.counts,
+    }
+    return pd.DataFrame(columns, long.ids.set_names("id") if long.ids.nlevels == 1 else long.ids)
