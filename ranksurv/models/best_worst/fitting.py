@@ -66,4 +66,5 @@ def fit_best_worst(
     sample = estimation_sample(long, replace(specification, ties="exact"))
     if sample.stage is not None:
         raise InputError("Best-worst models have no stage terms. Remove stage from the formula.")
-    return BestWorstFit(sample, options, *solve_choices(sample, model, options))
+    choices, solution = solve_choices(sample, model, options)
+    return BestWorstFit(sample, model, choices, options, solution)

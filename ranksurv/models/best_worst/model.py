@@ -36,7 +36,6 @@ class Choices(NamedTuple):
     A record is the row `plus` of the long table less the row `minus`; -1 stands for neither.
     """
 
-    model: str
     records: Records
     task: Array
     plus: Array
@@ -72,7 +71,7 @@ def choices_of(sample: EstimationSample, model: str) -> Choices:
     records = Records(
         stratum, np.where(event, 1.0, 2.0), event, design, sample.weight[task], offset
     )
-    return Choices(model, records, task, plus, minus, _notes(long, has_best & has_worst, picks))
+    return Choices(records, task, plus, minus, _notes(long, has_best & has_worst, picks))
 
 
 def picks_of(long: LongTable) -> Picks:

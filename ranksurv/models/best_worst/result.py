@@ -55,9 +55,13 @@ class BestWorstFit(PartialLikelihoodFit, PreferenceFit):
     _title = "Best-worst model"
 
     def __init__(
-        self, sample: EstimationSample, options: FitOptions, choices: Choices, solution: Solution
+        self,
+        sample: EstimationSample,
+        model: str,
+        choices: Choices,
+        options: FitOptions,
+        solution: Solution,
     ) -> None:
-        model = choices.model
         notes = [*sample.notes, *choices.notes]
         if sample.long.item is not None:
             notes.append(SHARES)
@@ -106,8 +110,12 @@ class BestWorstFit(PartialLikelihoodFit, PreferenceFit):
     def _refit(self, **changes: object) -> "BestWorstFit":
         specification = with_changes(self._sample.specification, changes | {"ties": "exact"})
         sample = estimation_sample(self._sample.given, specification)
-        options, model = with_changes(self._options, changes), changes.get("model", self.model_)
-        return BestWorstFit(sample, options, *solve_choices(sample, str(model), options))
+        options, model = (
+            with_changes(self._options, changes),
+            str(changes.get("model", self.model_)),
+        )
+        choices, solution = solve_choices(sample, model, options)
+        return BestWorstFit(sample, model, choices, options, solution)
 
     def _alternatives(self) -> Alternatives:
         specification = self._sample.specification
