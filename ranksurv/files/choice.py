@@ -47,6 +47,12 @@ LAYOUTS: dict[str, type[Layout]] = {
     )
 }
 ROLE_OPTIONS = ("columns", "item", "rank", "event", "chosen", "available", "stems", "side")
+VOUCHING = {"layout", "best", "unranked", "item", "items"}
+NAMING_COLUMNS = {"sheet", "columns", "layout", "id", "item", "rank", "chosen", "stems"}
+COLUMNS = Remedy(columns=...)
+CLEAR_LEAD = 1  # in merit, for a guess to stand out
+LONGEST_LAG = 2.4  # in merit, for a guess to be listed beside the best
+MOST_BUILT = 24  # guesses
 MOST_PROPOSED = 8
 MOST_PROVED = 30  # a survey may have this many ranking questions, and any may be the one
 MOST_QUESTIONS = 3  # in a row, as when a file lacks a header and also has codes among its ranks
@@ -80,68 +86,62 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
         or trial.reading.proof >= Proof.NAMED
         or any(_proposals(load, request, trial))
     ] or failed[:1]
-    if len(rivals) == 1 and _is_settled((only := rivals[0]).reading):
-        if only.error is None:
-            return _taken(only, failed)
-        found = list(_followed(load, request, only.error)) or list(_proposals(load, request, only))
-        raise _proposing(only.error, found, name)
+    if not rivals:
+        return _unproved(load, request, name, dismissed)
+    first = rivals[0]
+    if len(rivals) == 1:
+        if first.error is None:
+            return _taken(first, failed)
+        found = list(_followed(load, request, first.error)) or list(
+            _proposals(load, request, first)
+        )
+        raise _proposing(first.error, found or _searched(load, request), name)
 
     variants = [list(_proposals(load, request, trial)) for trial in rivals]
     most = max(MOST_PROPOSED, len(rivals))
     # Where not all fit in the list, each reading gets a place before any gets a second.
-    is_crowded = sum(map(len, variants)) > most and rivals[0].reading.proof > Proof.POSSIBLE
-    n_each = most // len(rivals) if is_crowded else None
+    n_each = most // len(rivals) if sum(map(len, variants)) > most else None
     found = [each for ways in variants for each in ways[:n_each]]
-    if rivals and rivals[0].reading.proof > Proof.POSSIBLE:
-        problem = InputError("It holds more than one ranking, or can be read in more than one way.")
-        if len(trials) == MOST_PROVED:
-            more = " There may be more than those below: name yours with "
-            problem = InputError(problem.message, more, Remedy(columns=...), ".")
-        if (first := rivals[0]).error:
-            problem = InputError(
-                problem.message, f" In {first.reading.place}: ", first.error.message
-            )
-    elif request.header and _begins_with_an_answer(load(request)[0]):
-        problem = no_header()
-        found[:0] = _followed(load, request, problem)
-    else:
-        problem = _none_found(load(request), request, [*dismissed, *failed], bool(found))
-    raise _proposing(problem, found, name, most)
+    problem = Note("It holds more than one ranking, or can be read in more than one way.")
+    if len(trials) == MOST_PROVED:
+        problem += Note(" There may be more than those below: name yours with ", COLUMNS, ".")
+    if first.error:
+        problem += Note(f" In {first.reading.place}: ", first.error.message)
+    raise _proposing(InputError(problem), found or _searched(load, request), name, most)
+
+
+def _unproved(
+    load: Load, request: Request, name: str, dismissed: list[Trial]
+) -> tuple[Layout, LongTable]:
+    """Propose what the search finds. The user's options may vouch for one that stands out."""
+    found = _searched(load, request)
+    stands_out = found and all(each.merit < found[0].merit - CLEAR_LEAD for each in found[1:])
+    if stands_out and not VOUCHING.isdisjoint(request.given):
+        reading = found[0].trial.reading
+        if reading.request.given.keys() <= request.given.keys() | NAMING_COLUMNS:
+            return choose(load, reading.request, name)
+    if request.header and _begins_with_an_answer(load(request)[0]):
+        raise _proposing(no_header(), [*_followed(load, request, no_header()), *found[:2]], name)
+    raise _proposing(_none_found(load(request), request, dismissed, bool(found)), found, name)
 
 
 def _begins_with_an_answer(table: Table) -> bool:
-    """Say whether the headings are numbers, or all but the first come again as cells."""
-    names = [fold(column.name) for column in table.columns]
+    """Say whether most headings are numbers, or come again as cells."""
     cells = set().union(*(column.vocabulary for column in table.columns))
-    return all(map(str.isdecimal, names)) or (len(names) > 2 and set(names[1:]) <= cells)
-
-
-def _is_settled(reading: Layout) -> bool:
-    """Say whether a reading with no rival is proved, or the user's options vouch for it."""
-    vouching = {"layout", "best", "unranked", "item", "items"}
-    return reading.proof > Proof.POSSIBLE or not vouching.isdisjoint(reading.request.given)
+    names = [fold(column.name) for column in table.columns]
+    n_like = sum(name in cells or bool(re.fullmatch(r"[-\d.,:/ ]+", name)) for name in names)
+    return n_like > len(names) / 2 and bool(table.separator or table.sheet)
 
 
 def _standing(tables: list[Table], request: Request) -> tuple[list[Trial], list[Trial]]:
-    """Build the readings that no better one accounts for, and set apart those that are no ranking.
-
-    Readings that are merely possible count only where none is proved.
-    """
-    readings = [_unless_called_otherwise(each) for each in _readings(tables, request)]
-    # Any grid of small numbers is possibly a ranking, so those are proposed last.
-    readings.sort(key=lambda r: (-r.proof, r.proof is Proof.POSSIBLE and isinstance(r, Wide)))
+    """Build the readings that no better one accounts for, and set apart those that are none."""
+    readings = sorted(_readings(tables, request), key=lambda reading: -reading.proof)
     standing: list[Trial] = []
     dismissed: list[Trial] = []
     # Usually the best reading is taken, and is best built just once.
     has_rivals = not all(readings[0].explains(each) for each in readings[1:])
     for reading in readings:
-        is_outranked = (
-            bool(standing) and standing[0].reading.proof > reading.proof == Proof.POSSIBLE
-        )
-        most = MOST_PROVED if reading.proof > Proof.POSSIBLE else MOST_PROPOSED
-        if is_outranked or len(standing) >= most:
-            break
-        if any(trial.reading.explains(reading) for trial in standing):
+        if len(standing) == MOST_PROVED or any(t.reading.explains(reading) for t in standing):
             continue
         trial = _try(reading, is_lean=has_rivals)
         if trial.doubt and not (request.columns or request.rank):
@@ -151,12 +151,20 @@ def _standing(tables: list[Table], request: Request) -> tuple[list[Trial], list[
     return standing, dismissed
 
 
-def _unless_called_otherwise(reading: Layout) -> Layout:
+def _recognised(table: Table, request: Request, layouts: list[type[Layout]]) -> list[Layout]:
+    """A proved row per item accounts for all the columns, so weaker layouts need not look."""
+    found: list[Layout] = []
+    for kind in layouts:
+        if not any(each.HAS_ROW_PER_ITEM and each.proof > kind.BEST_PROOF for each in found):
+            found += [each for each in kind.recognise(table, request) if not _is_undone(each)]
+    return found
+
+
+def _is_undone(reading: Layout) -> bool:
     """Points and orders of running are permutations too, so such a heading undoes the proof."""
     outcome = reading.columns[2:] if isinstance(reading, Pairs) else reading.columns
     words = DESIGN_HEADINGS | (SCORE_HEADINGS if isinstance(reading, Wide) else set())
-    is_undone = reading.proof < Proof.DECLARED and outcome and are_called(outcome, words)
-    return replace(reading, proof=Proof.POSSIBLE) if is_undone else reading
+    return bool(reading.proof < Proof.DECLARED and outcome and are_called(outcome, words))
 
 
 def _agree(first: Trial, second: Trial) -> bool:
@@ -180,7 +188,7 @@ def _readings(tables: list[Table], request: Request) -> list[Layout]:
     for table in tables:
         try:
             if request.columns is None:
-                readings += [each for kind in layouts for each in kind.recognise(table, request)]
+                readings += _recognised(table, request, layouts)
             else:
                 readings.append(_picked(table, request, layouts))
         except InputError as error:
@@ -295,16 +303,13 @@ def _taken(trial: Trial, failed: list[Trial]) -> tuple[Layout, LongTable]:
 
 
 def _none_found(
-    tables: list[Table], request: Request, unfit: Sequence[Trial], has_proposals: bool
+    tables: list[Table], request: Request, dismissed: Sequence[Trial], has_proposals: bool
 ) -> InputError:
     names = [column.name for table in tables for column in table.columns]
     lines: list[str] = [f"No ranking is evident among the columns {listing(names, 20)}."]
     if has_proposals:
         return InputError(lines[0], " Some could be read as one, but may well be something else.")
-    for reading, _, error, doubt, _ in unfit[:3]:
-        lines.append(
-            Note(f"\nIt is not in {reading.place}: ", error.message if error else doubt + ".")
-        )
+    lines += [f"\nIt is not in {each.reading.place}: {each.doubt}." for each in dismissed[:3]]
     return InputError(
         *lines,
         f"\nLooked for: {'; '.join(layout.SHAPE for layout in _layouts_for(request))}.",
@@ -319,14 +324,43 @@ class Proposal(NamedTuple):
 
     options: Options
     trial: Trial
+    merit: float = 0
 
 
 def _proposals(load: Load, request: Request, trial: Trial) -> Iterator[Proposal]:
     """Build a reading anew from the options that pick it, so that they are known to work."""
     reading = trial.reading
     sheet: Options = {"sheet": reading.table.sheet} if len(load(request)) > 1 else {}
-    for options in reading.picks:
-        yield from _built(load, request.changed(sheet | options), MOST_QUESTIONS)
+    return _built(load, request.changed(sheet | reading.pick), MOST_QUESTIONS)
+
+
+def _searched(load: Load, request: Request) -> list[Proposal]:
+    """Build the best guesses, less those that fail or repeat the rankings of a better one."""
+    from ranksurv.files.search import search
+
+    tables = [] if request.columns or request.rank else load(request)
+    guesses = [
+        (merit, options | ({"sheet": table.sheet} if len(tables) > 1 else {}))
+        for table in tables
+        for merit, options in search(table, request)
+    ]
+    found: dict[bytes, Proposal] = {}
+    for merit, options in sorted(guesses, key=lambda guess: -guess[0])[:MOST_BUILT]:
+        if len(found) >= MOST_PROPOSED or any(
+            merit < p.merit - LONGEST_LAG for p in found.values()
+        ):
+            break
+        for proposal in islice(_built(load, request.changed(options), MOST_QUESTIONS - 1), 4):
+            found.setdefault(_fingerprint(proposal.trial), proposal._replace(merit=merit))
+    return list(found.values())
+
+
+def _fingerprint(trial: Trial) -> bytes:
+    """Give what rankings have in common if they differ at most in the names of their items."""
+    long = trial.long
+    assert long is not None
+    items = long.group if long.item is None else pd.factorize(long.item.codes)[0]
+    return np.concatenate([long.group, items, long.places.time, long.counts]).tobytes()
 
 
 def _followed(
@@ -345,10 +379,11 @@ def _built(load: Load, request: Request, depth: int) -> Iterator[Proposal]:
     except InputError as error:
         yield from _followed(load, request, error, depth)
         return
+    if not trials and request.given.keys().isdisjoint(NAMING_COLUMNS - {"sheet", "layout"}):
+        yield from _searched(load, request)
     for trial in trials:
-        if len(trials) > 1 or not _is_settled(trial.reading):
-            for options in trial.reading.picks if depth else []:
-                yield from _built(load, request.changed(options), depth - 1)
+        if len(trials) > 1:
+            yield from _built(load, request.changed(trial.reading.pick), depth - 1) if depth else []
         elif trial.error:
             yield from _followed(load, request, trial.error, depth)
         elif not trial.doubt and trial.long is not None and trial.long.informative.any():
@@ -364,7 +399,7 @@ def _proposing(
     """Add to an error the readings that work, each as a command with its first ranking."""
     distinct = {flags_for(proposal.options): proposal for proposal in found}
     lines = []
-    for number, (flags, (_, trial)) in enumerate(islice(distinct.items(), most), 1):
+    for number, (flags, (_, trial, _)) in enumerate(islice(distinct.items(), most), 1):
         reading, long = trial.reading, trial.long
         assert long is not None
         example = spelled(long, int(np.argmax(long.informative)))

@@ -39,9 +39,16 @@ SPEAKS_OF_RATINGS = re.compile(
     r"\brat(e|ing)|agree|satisf|score|\bhow (much|likely|often|important)|scale of"
 )
 SCORE_HEADINGS = {"score", "scores", "points", "stars", "rating", "liking", "utility", "grade"}
-DESIGN_HEADINGS = {
-    *("shown", "displayed", "period", "lane", "eliminated", "toss", "server"),
+DESIGN_HEADINGS = {"shown", "displayed", "period", "lane", "eliminated", "toss", "server"}
+RANK_WORDS = {
+    *("rank", "ranking", "ranked", "position", "place", "placing", "finish", "pos", "result"),
 }
+TIME_WORDS = {"time", "seconds", "strokes", "error", "loss"}
+OCCASION_WORDS = {
+    *("game", "match", "race", "event", "date", "year", "season", "round", "trial", "task"),
+    *("question", "voter", "judge", "subject", "participant", "respondent", "consumer", "from"),
+}
+ITEM_WORDS = {"name", "item", "product", "sample", "team", "player", "model", "candidate", "alt"}
 LONGEST_NAME_PREFIX = 3  # words; a longer start that all items share is a question
 # A question, then the item: "Rank them [Bus]", "Rank them - Bus", "modes/bus", "Q3_1".
 JOINS = [r"(.*?) ?\[.*\]", r"(.*?) - .+", r"(.*?[:?]) .+", r"(.*?)[/_.].+"]
@@ -74,6 +81,11 @@ def _roles(heading: str) -> set[str]:
     name = re.sub(r"[\W_]", "", fold(heading))
     roles = {role for role, names in ROLES.items() if re.fullmatch(names, name)}
     return roles | {"chosen"} if heading_words(heading) & {"chosen", "chose"} else roles
+
+
+def has_word(heading: Column | str, words: set[str]) -> bool:
+    """Say whether any of the words stands in a heading."""
+    return not words.isdisjoint(heading_words(getattr(heading, "name", heading)))
 
 
 def is_beside_answers(column: Column) -> bool:
@@ -188,7 +200,7 @@ def paired_by_heading(
 def span(columns: Sequence[Column]) -> str:
     """Write the value of ``columns=`` that picks these columns."""
     runs: list[list[int]] = []
-    for at in (column.position + 1 for column in columns):
+    for at in dict.fromkeys(column.position + 1 for column in columns):
         if runs and runs[-1][-1] == at - 1:
             runs[-1].append(at)
         else:

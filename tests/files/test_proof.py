@@ -148,14 +148,14 @@ def test_ratings_are_never_taken_unasked(n_items, points, heading):
     ratings = pd.qcut((leanings + rng.normal(size=leanings.shape)).ravel(), points, labels=False)
     columns = [heading.format(name) for name in "abcdefghi"[:n_items]]
     error = refusal(pd.DataFrame(ratings.reshape(60, -1) + 1, columns=columns))
-    assert all("best" in options for options in error.proposals)
+    assert points == 2 or "highest" in [options.get("best") for options in error.proposals[:2]]
 
 
 def test_a_tied_grid_of_votes_is_proposed_with_the_lowest_best_first():
     ranks = np.random.default_rng(0).integers(1, 5, (60, 4))
     frame = pd.DataFrame(ranks, columns=[f"Vote [{name}]" for name in TREES[:4]])
     first = refusal(frame).proposals[0]
-    assert first["best"] == "lowest" and rs.read(frame, **first).items == TREES[:4]
+    assert "best" not in first and rs.read(frame, **first).items == TREES[:4]
 
 
 @pytest.mark.parametrize(

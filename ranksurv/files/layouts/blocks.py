@@ -10,10 +10,11 @@ import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.files.cells import ORDINALS, PLACE_WORD, UNRANKED_WORDS
-from ranksurv.files.headings import has_role, question_of
+from ranksurv.files.headings import SPEAKS_OF_RATINGS, has_role, heading_text, question_of
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     RankShares,
+    keeps_the_rule,
     proves_ranks,
     rank_shares,
 )
@@ -110,7 +111,9 @@ def _is_proved(block: Block, ranks: Ranks, n_left_out: int) -> bool:
     matrix = matrix_of(block.columns, ranks)
     # Columns that each keep their own code, as ticked boxes do, never tie either.
     varies = len(matrix) < FEW_ROWS or (np.fmax.reduce(matrix) > np.fmin.reduce(matrix)).any()
-    return bool(varies) and proves_ranks(matrix, block.shares, n_left_out)
+    is_small = block.kind != "part" and keeps_the_rule(matrix, block.shares)
+    is_small = is_small and not SPEAKS_OF_RATINGS.search(heading_text(block.columns))
+    return bool(varies) and (is_small or proves_ranks(matrix, block.shares, n_left_out))
 
 
 def _holds_ordinals(columns: list[Column], ranks: Ranks) -> bool:

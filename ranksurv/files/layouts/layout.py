@@ -28,10 +28,9 @@ PAIRS_PER_ORDER = 7  # then chance leaves all the answers different once in a th
 class Proof(IntEnum):
     """The one scale on which all readings of a file are compared."""
 
-    POSSIBLE = 1  # the cells can be read so; it is proposed, never taken unasked
-    SHOWN = 2  # the cells have a structure that other data would hardly have
-    NAMED = 3  # the headings name the roles, and the cells agree
-    DECLARED = 4  # the user, or the format itself, says so
+    SHOWN = 1  # the cells have a structure that other data would hardly have
+    NAMED = 2  # the headings name the roles, and the cells agree
+    DECLARED = 3  # the user, or the format itself, says so
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,7 @@ class Layout(ABC):
     SHAPE: ClassVar[str]
     TAKES: ClassVar[tuple[str, ...]] = ("columns",)  # of the options that not every layout has
     IGNORES: ClassVar[tuple[str, ...]] = ()
+    BEST_PROOF: ClassVar[Proof] = Proof.NAMED  # that it can have beside a row per item
     HAS_ROW_PER_ITEM: ClassVar[bool] = False
     HAS_DIRECTION: ClassVar[bool] = False  # whether its words may say which end is best
 
@@ -53,7 +53,7 @@ class Layout(ABC):
     @classmethod
     @abstractmethod
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
-        """Find the readings of this layout, each with its proof."""
+        """Find the readings of this layout that the table proves."""
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -79,12 +79,12 @@ class Layout(ABC):
             return False
         if self.proof > other.proof:
             return self.HAS_ROW_PER_ITEM or not mine.isdisjoint(theirs)
-        return self.proof == other.proof > Proof.POSSIBLE and mine > theirs
+        return self.proof == other.proof and mine > theirs
 
     @property
-    def picks(self) -> list[Options]:
-        """The options that pick this reading: one set, or one for each way that it may run."""
-        return [{"columns": span(self.columns), "layout": self.NAME}]
+    def pick(self) -> Options:
+        """The options that pick this reading."""
+        return {"columns": span(self.columns), "layout": self.NAME}
 
     @property
     def place(self) -> str:

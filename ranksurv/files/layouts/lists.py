@@ -27,7 +27,7 @@ from ranksurv.files.headings import (
 )
 from ranksurv.files.labels import as_items, doubt_about_listed, one_spelling
 from ranksurv.files.layouts.layout import LIST_ENDS, Layout, Proof, order_rule, side_columns
-from ranksurv.files.layouts.rank_columns import NEARLY_ALL, rank_shares, sampled
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, numbers_in, rank_shares, sampled
 from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold, tidy
 from ranksurv.rankings.constructors import check_size, from_entries, item_list
@@ -47,6 +47,7 @@ VALID_AS_RANKS = 0.95
 FEW_ITEMS = 8  # so many may all differ even in a short file
 SPEAKS_OF_SLOTS = re.compile(r"item|option|alt|sample|player|team|product|stimul|model|shown|slot")
 QUESTION_OR_PLACE = re.compile(r"([a-z]{0,2}\d*|.*\?.*|.*(top|fav|wahl|opci|choix).*)\W*_?#.*")
+TOP_TWO = re.compile(r"(q|top|fav\w*|wahl)\W*_?#")
 SLIPS = 0.02  # of the rows
 MOST_TRIED = 60  # columns, among which places are sought by their cells alone
 ORDINAL_OF_A_THING = re.compile(rf"(?!.*(?:{PLACE_WORD}|most|best|fav)).*#th[ _.]*[a-z]")
@@ -94,6 +95,7 @@ def from_lists(table: Table, request: Request, used: list[Column], entries: Entr
     items = None if request.items is None else list(item_list(request.items))
     spelling = {fold(str(item)): item for item in items or []}
     entries, notes = _without_empty_places(entries, request.conventions, set(spelling))
+    entries, tied = _with_ties(entries, set(spelling))
     labels, merged = one_spelling(entries.texts, entries.code)
     if items is None:
         named = pd.Series(np.asarray(as_items(labels, entries.code)))
@@ -113,7 +115,7 @@ def from_lists(table: Table, request: Request, used: list[Column], entries: Entr
     long = from_entries(
         sides.frame, *listed, items, sides.id, sides.count, request.for_lists, note_unlisted=False
     )
-    return long.noting(*sides.notes, first=notes + merged + repeats)
+    return long.noting(*sides.notes, first=notes + tied + merged + repeats)
 
 
 def refuse_answer_as_header(headings: Sequence[str], entries: Entries) -> None:
@@ -167,6 +169,20 @@ def _without_empty_places(
     return entries.select(~empty), notes
 
 
+def _with_ties(entries: Entries, declared: set[str]) -> tuple[Entries, list[str]]:
+    """Split a place such as ``A,B`` whose parts all stand alone in other places."""
+    alone = {fold(text): k for k, text in enumerate(entries.texts) if text}
+    split = [[alone.get(fold(part), -1) for part in re.split("[,=]", t)] for t in entries.texts]
+    ties = {k: each for k, each in enumerate(split) if each[1:] and min(each) >= 0}
+    ties = {k: each for k, each in ties.items() if fold(entries.texts[k]) not in declared}
+    if not ties:
+        return entries, []
+    parts = pd.Series([ties.get(k, [k]) for k in range(len(split))]).iloc[entries.code]
+    parts = parts.reset_index(drop=True).explode()
+    note = f"Read a place such as {quote(entries.texts[min(ties)])} as a tie of its items."
+    return entries.select(parts.index.to_numpy())._replace(code=parts.to_numpy(int)), [note]
+
+
 def _joined_names(texts: Sequence[str]) -> set[str]:
     """Find cells such as ``A|D``, in which a tabulator lists the marks of an overvote."""
     words = set(map(fold, texts))
@@ -206,7 +222,7 @@ class Positions(Layout):
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
         answers = [column for column in table.columns if not is_beside_answers(column)]
         ranks = {column: sampled(column, request.conventions) for column in answers}
-        groups = _numbered_groups(answers)
+        groups = numbered_groups(answers)
         if ends := _from_best_to_worst(answers):
             yield cls(table, request, ends, Proof.NAMED)
         for columns in groups:
@@ -217,33 +233,23 @@ class Positions(Layout):
                 columns = columns[1:]  # after an id or a count
             if all(ranks[column] is not None for column in columns):
                 are_items = numbers_are_items(columns, request)
-                if are_items is not False:
-                    is_sure = are_items and _headings_prove(columns) and _have_one_list(columns)
-                    proof = Proof.NAMED if is_sure else Proof.POSSIBLE
-                    yield cls(table, request, _in_place_order(columns), proof)
-            elif (len(columns) > 2 or are_named_places(columns)) and share_items(columns):
+                is_sure = are_items and _headings_prove(columns) and _have_one_list(columns)
+                if is_sure or (request.layout and are_items is not False):
+                    yield cls(table, request, _in_place_order(columns), Proof.NAMED)
+            elif _may_be_places(columns) and share_items(columns):
                 yield from cls._of_names(table, request, _in_place_order(columns))
         numbered = set(chain(*groups))
         for is_text, run in groupby(answers, lambda c: ranks[c] is None and c not in numbered):
             columns = [c for c in run if len(c.head.texts) < max(len(c.head.codes) / 2, FEW_ITEMS)]
             if is_text and len(columns) > 1 and _run_like_places(columns) and share_items(columns):
                 yield from cls._of_names(table, request, columns)
-        texts = [c for c in answers[:MOST_TRIED] if ranks[c] is None]
-        while texts:  # under any headings, columns that never repeat an item may be places
-            columns = [texts.pop(0)]
-            if len(columns[0].vocabulary) > 2 and (further := _further_places(texts, columns)):
-                texts = [column for column in texts if column not in further]
-                yield cls(table, request, columns + further, Proof.POSSIBLE)
 
     @classmethod
     def _of_names(cls, table: Table, request: Request, columns: list[Column]) -> Iterator[Self]:
-        """A column beside the places that carries their lists on leaves them unproved."""
         beside = [c for c in table.columns[:MOST_TRIED] if c not in columns]
-        if len(columns[0].codes) >= FEW_ITEMS and (further := _further_places(beside, columns)):
-            yield cls(table, request, columns + further, Proof.POSSIBLE)
-            yield cls(table, request, columns, Proof.POSSIBLE)
-        else:
-            yield cls(table, request, columns, _proof(table, columns))
+        goes_on = len(table.rows) >= FEW_ITEMS and any(_carries_on(c, columns) for c in beside)
+        if not goes_on and (proof := _proof(table, columns)):
+            yield cls(table, request, columns, proof)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -274,44 +280,45 @@ class Positions(Layout):
         return doubt_about_listed(list(long.items.categories))
 
 
-def _proof(table: Table, columns: Sequence[Column]) -> Proof:
+def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
     """Items that were shown, or that make up a team, fill numbered columns just as places do."""
     places = _places(columns)
     items = set().union(*(column.vocabulary for column in columns))
     if places and "position" in places[0] and not SPEAKS_OF_RANKS.search(heading_text(columns)):
         others = (column for column in table.columns if column not in columns)
         if any(has_role(c, "chosen") or len(c.vocabulary & items) > 1 for c in others):
-            return Proof.POSSIBLE  # positions on a tray, with the answer beside them
+            return None  # positions on a tray, with the answer beside them
     if _headings_prove(columns):
         return Proof.NAMED
     if not _have_one_list(columns):  # as when each is a question with options of its own
-        return Proof.POSSIBLE
+        return None
     if places and names_places(places[0]):
         is_sure = min(places[1]) <= 1 and share_items(columns, SLIPS)
-        return Proof.SHOWN if is_sure else Proof.POSSIBLE
+        return Proof.SHOWN if is_sure else None
     if are_named_places(columns):
         return Proof.SHOWN
     if any(has_role(column, "chosen") for column in table.columns if column not in columns):
-        return Proof.POSSIBLE
+        return None
     is_alone = len(table.columns) <= len(columns) + 1  # else the answer may be beside them
     is_question = bool(places and QUESTION_OR_PLACE.fullmatch(places[0]))
     is_order = _run_like_places(columns) and not SPEAKS_OF_SLOTS.search(heading_text(columns))
     is_sure = (is_alone or is_question or is_order) and share_items(columns, 1 - NEARLY_ALL)
-    return Proof.SHOWN if is_sure else Proof.POSSIBLE
+    return Proof.SHOWN if is_sure else None
 
 
-def _further_places(others: Sequence[Column], columns: Sequence[Column]) -> list[Column]:
-    """Find the columns that name the same items, and hardly ever one that the row has already."""
-    items = set().union(*(column.vocabulary for column in columns)) - UNRANKED_WORDS
-    further: list[Column] = []
-    for column in others:
-        words = column.vocabulary - UNRANKED_WORDS
-        if len(words & items) > max(1, len(words) / 2):
-            cells = column.head.folded
-            is_repeat = np.any([cells == c.head.folded for c in [*columns, *further]], axis=0)
-            if is_repeat[np.isin(cells, list(words))].mean() <= SLIPS:
-                further.append(column)
-    return further
+def _may_be_places(columns: Sequence[Column]) -> bool:
+    """Two numbered columns are more often two sides than two places."""
+    pattern, _ = _places(columns) or ("", [])
+    return len(columns) > 2 or are_named_places(columns) or bool(TOP_TWO.fullmatch(pattern))
+
+
+def _carries_on(column: Column, places: Sequence[Column]) -> bool:
+    """Say whether a column names the same items, and hardly ever one that the row has already."""
+    words = column.vocabulary - UNRANKED_WORDS
+    if len(words & set().union(*(each.vocabulary for each in places))) <= max(1, len(words) / 2):
+        return False
+    is_repeat = np.any([column.head.folded == each.head.folded for each in places], axis=0)
+    return bool(is_repeat[np.isin(column.head.folded, list(words))].mean() <= SLIPS)
 
 
 def _is_number_after_name(name: Column, number: Column) -> bool:
@@ -349,10 +356,9 @@ def numbers_are_items(columns: Sequence[Column], request: Request) -> bool | Non
     labels = [label for column in columns for label in column.labels or [] if label]
     are_names = [np.isnan(rank_in(label)) for label in labels]
     has_own_titles = len({column.title for column in columns}) == len(columns)
-    read = (sampled(column, request.conventions) for column in columns)
-    matrix = np.column_stack([each for each in read if each is not None] or [np.full(1, np.nan)])
-    if (matrix % 1 > 0).any():
-        return False
+    matrix = numbers_in(columns, request.conventions)
+    if (matrix % 1 > 0).any() and (request.header or rank_shares(matrix).valid > VALID_AS_RANKS):
+        return False  # else 2,5 may be two items that are tied
     if request.header and not names_places(places[0]):
         is_labelled = len(set(labels)) >= len(columns) and all(are_names)
         return None if is_labelled and not has_own_titles else False
@@ -370,7 +376,7 @@ def numbers_are_items(columns: Sequence[Column], request: Request) -> bool | Non
     return False if repeats > LEAST_TIES_AMONG_RANKS else None
 
 
-def _numbered_groups(columns: Sequence[Column]) -> list[list[Column]]:
+def numbered_groups(columns: Sequence[Column]) -> list[list[Column]]:
     """Group the columns whose headings differ only in a number."""
     numbered = defaultdict(list)
     for column in columns:
@@ -424,20 +430,20 @@ def _have_one_list(columns: Sequence[Column]) -> bool:
 
 class ListInOneCell(Layout):
     NAME, SHAPE, TAKES, HAS_DIRECTION = "list", "a list in one cell", ("columns", "items"), True
+    BEST_PROOF = Proof.SHOWN
 
     @classmethod
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
         for column in table.columns:
             is_text = sampled(column, request.conventions) is None and not is_beside_answers(column)
-            if is_text and (lists := _orders_in(column.head)):
+            if is_text and (lists := orders_in(column.head)):
                 # Tags and ticked boxes may come in any order too, but not in equal numbers.
                 lengths = Counter(len(words) for words in lists if words)
                 is_even = max(lengths.values()) >= NEARLY_ALL * lengths.total()
                 is_named = SPEAKS_OF_RANKS.search(heading_text([column]))
                 is_shown = is_even or is_named or len(table.columns) <= FEW_COLUMNS
-                is_shown = is_shown or _splitter_of(column) == ">"
-                if is_shown or _splitter_of(column) != " ":
-                    yield cls(table, request, [column], Proof.SHOWN if is_shown else Proof.POSSIBLE)
+                if is_shown or splitter_of(column) == ">":
+                    yield cls(table, request, [column], Proof.SHOWN)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -447,7 +453,7 @@ class ListInOneCell(Layout):
 
     def build(self) -> LongTable:
         (column,) = self.columns
-        splitter = _splitter_of(column)
+        splitter = splitter_of(column)
         lists = _split(column.words, splitter)
         lengths = np.array([len(each) for each in lists])
         entry = ranges((np.cumsum(lengths) - lengths)[column.codes], lengths[column.codes])
@@ -466,7 +472,7 @@ class ListInOneCell(Layout):
         return order_rule(self.request.for_lists, long, LIST_ENDS)
 
     def doubt(self, long: LongTable) -> str:
-        if _splitter_of(self.columns[0]) == ">":  # nobody writes that by chance
+        if splitter_of(self.columns[0]) == ">":  # nobody writes that by chance
             return ""
         return doubt_about_listed(list(long.items.categories))
 
@@ -486,7 +492,7 @@ def _split(texts: list[str], splitter: str) -> list[list[tuple[float, str]]]:
     return lists
 
 
-def _splitter_of(column: Column) -> str:
+def splitter_of(column: Column) -> str:
     """Choose the first mark that a fair share of the cells hold."""
     texts = [text for text in column.words[:LISTS_SAMPLED] if text]
     present = [mark for mark in SPLITTERS if any(mark in text for text in texts)]
@@ -500,9 +506,9 @@ def _splitter_of(column: Column) -> str:
     return next((mark for mark in present if mark != " "), ";")
 
 
-def _orders_in(column: Column) -> list[list[str]]:
+def orders_in(column: Column) -> list[list[str]]:
     """Give lists of few items in varying order; none for free text or ticked boxes."""
-    splitter = _splitter_of(column)
+    splitter = splitter_of(column)
     split = _split(column.words[:LISTS_SAMPLED], splitter)
     lists = [[fold(word) for _, word in each if word] for each in split]
     if sum(len(words) > 1 for words in lists) < 2:

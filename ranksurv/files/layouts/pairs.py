@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, islice
 from typing import Self
 
@@ -9,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, plural, quote
+from ranksurv.core.errors import InputError, listing, plural, quote
 from ranksurv.core.messages import Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, rank_in
 from ranksurv.files.formats.header_rows import no_header
-from ranksurv.files.headings import names_places, paired_by_heading, place_in
+from ranksurv.files.headings import has_word, names_places, paired_by_heading, place_in
 from ranksurv.files.labels import items_across
 from ranksurv.files.layouts.layout import Layout, Proof, side_columns
 from ranksurv.files.layouts.lists import share_items
 from ranksurv.files.layouts.rank_columns import meanings, sampled
-from ranksurv.files.request import Options, Request
+from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.pairs import (
@@ -47,11 +48,14 @@ OUTCOME_HEADINGS = {
 SCORE_WORDS = {
     *("score", "scores", "goal", "goals", "points", "pts", "runs", "fthg", "ftag", "hg", "ag"),
 }
+MARGIN_WORDS = {"margin", "diff", "difference"}
 AGAINST_WORDS = {"conceded", "against", "allowed", "lost", "missed", "loss", "losses"}
 LOSS_WORDS = {"loss", "losses"}
 TALLY_WORDS = {"win", "wins", "won", "winner"} | LOSS_WORDS
 NAMES_LOSER = re.compile(r"(loser|worse|(less|least).?(preferred|liked))(.?(name|side|team))?")
 SIDES = [{"1", "2"}, {"a", "b"}, {"left", "right"}, {"home", "away"}, {"row", "col"}, {"i", "j"}]
+VERSUS = re.compile(r" (?:vs?\.?|versus|-|@|x) ", re.IGNORECASE)
+FEW_ROWS = 8  # in which one side may well win every time
 FEW_OTHERS = 3  # columns; in so small a table, the one that names a contestant is the outcome
 MOST_PAIRS_TRIED = 30  # columns, whose pairs are tried as contestants
 MOST_MEETING_THEMSELVES = 0.05  # of the rows; two answers on one scale agree far more often
@@ -72,48 +76,39 @@ class Pairs(Layout):
                 if heading_words(pair[0].name) <= WINNER_WORDS | allowed:
                     may_tie = "tie" in heading_words(pair[0].name)
                     scores = next(filter(_show_draws, headed), ()) if may_tie else ()
-                    is_sure = not may_tie or any(map(_are_scores, headed))
-                    proof = Proof.NAMED if is_sure else Proof.POSSIBLE
-                    yield cls(table, request, [*pair, *scores], proof)
+                    if not may_tie or any(map(_are_scores, headed)):
+                        yield cls(table, request, [*pair, *scores], Proof.NAMED)
                     return
         tried = (c for c in table.columns if not c.is_measurement and len(c.vocabulary) > 1)
         columns = list(islice(tried, MOST_PAIRS_TRIED))
         pairs = [
             p for p in combinations(columns, 2) if _are_contestants(p) and _may_meet(p, request)
         ]
-        for pair in list(filter(_are_named_alike, pairs)) or pairs:
+        for pair in list(filter(are_named_alike, pairs)) or pairs:
             if heading_words(pair[0].name) & {"opponent", "opp"}:  # a W or an L is never theirs
                 pair = pair[::-1]
             others = [column for column in table.columns if column not in pair]
             if any(_is_sibling(column, pair, request.header) for column in others):
                 continue  # with a third like them, they are places, or a larger offer
-            outcomes = _outcomes(pair, others)
-            for unproved in [] if outcomes else _possible_outcomes(pair, others):
-                yield cls(table, request, [*pair, *unproved], Proof.POSSIBLE)
-            for outcome, is_named in outcomes:
+            for outcome, is_named in _outcomes(pair, others):
                 # First names and surnames overlap a little too, and may stand beside two totals.
                 is_sure = is_named and (len(outcome) == 1 or share_items(pair))
                 is_alone = len(others) <= FEW_OTHERS and (is_named or not _is_coded(outcome[0]))
-                is_sure = (is_sure or is_alone) and _say_no_more(outcome, pair)
-                proof = Proof.NAMED if is_named else Proof.SHOWN
-                yield cls(table, request, [*pair, *outcome], proof if is_sure else Proof.POSSIBLE)
+                if (is_sure or is_alone) and not _are_qualified(outcome):
+                    proof = Proof.NAMED if is_named else Proof.SHOWN
+                    yield cls(table, request, [*pair, *outcome], proof)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
+        if len(columns) < 4 and (pair := split_bouts(columns[0])):
+            rest = [column for column in table.columns if column is not columns[0]]
+            table, columns = replace(table, columns=[*pair, *rest]), [*pair, *columns[1:]]
         if not 2 <= len(columns) <= 4:
             raise InputError(
                 "The pairs layout takes the winner and the loser; or two contestants, then an "
                 "outcome or their two scores."
             )
         return cls(table, request, columns)
-
-    @property
-    def picks(self) -> list[Options]:
-        (options,) = super().picks
-        outcome = self.columns[2:]
-        if self.request.best or _are_tallies(outcome) or _say_no_more(outcome, self.columns[:2]):
-            return [options]
-        return [options | {"best": end} for end in ("highest", "lowest")]
 
     def build(self) -> LongTable:
         table, outcome = self.table, self.columns[2:]
@@ -125,7 +120,7 @@ class Pairs(Layout):
         )
         sides = side_columns(table, self.request, self.columns)
         frame, id, count = sides.frame, sides.id, sides.count
-        margin, row = self._margins(first, second), np.arange(len(frame))
+        margin, row = self._margins(first, second, notes), np.arange(len(frame))
         if _are_tallies(outcome):
             row, margin, wins = self._tallied()
             frame, id, count = frame.take(row), None, sides.names[outcome[0]]
@@ -169,16 +164,25 @@ class Pairs(Layout):
         note = f"{quote(name)} is 1 for the contestant in {quote(self.columns[is_second].name)}."
         return with_side(long, name, is_second).noting(note)
 
-    def _margins(self, first: pd.Series, second: pd.Series) -> Array:
+    def _margins(self, first: pd.Series, second: pd.Series, notes: list[str]) -> Array:
         outcome, best = self.columns[2:], self.request.conventions.best
         if not outcome:
             return np.ones(len(first))
-        if len(outcome) == 1:
-            cells = _cells(outcome[0], first.index)
+        if len(outcome) == 2:
+            ours, theirs = map(self._numbers, outcome)
+            return np.sign(theirs - ours if best == "lowest" else ours - theirs)
+        cells = _cells(outcome[0], first.index)
+        cells = cells.mask(self.request.conventions.is_unranked(cells), None)
+        try:
             sign = -1 if _names_loser(outcome[0]) else 1
             return sign * margins(cells, _spelled(first), _spelled(second), best)
-        ours, theirs = map(self._numbers, outcome)
-        return np.sign(theirs - ours if best == "lowest" else ours - theirs)
+        except InputError:
+            if best is None or (margin := _graded(cells)) is None:
+                raise
+        margin = margin if best == "highest" else -margin
+        wins = listing(cells[margin > 0].unique(), 4)
+        notes.append(f"In {quote(cells.name)}, {wins} means that {quote(first.name)} won.")
+        return margin
 
     def _tallied(self) -> tuple[Array, Array, Array]:
         """Give a comparison for each side's wins, and a draw for a row in which neither won."""
@@ -202,6 +206,32 @@ def _cells(column: Column, index: pd.Index) -> pd.Series:
     return pd.Series(words[column.codes], index, name=column.name)
 
 
+def _graded(cells: pd.Series) -> Array | None:
+    """Read a margin, the two halves of a scale, or two words in the order of the alphabet."""
+    numbers, words = pd.to_numeric(cells, errors="coerce"), sorted(cells.dropna().unique())
+    if numbers.count() < cells.count():
+        return cells.map(dict(zip(words, [SECOND, FIRST]))).to_numpy() if len(words) == 2 else None
+    middle = numbers.drop_duplicates().median() if len(words) <= 3 else None
+    if middle is None or numbers.min() < 0:
+        middle = 0 if numbers.min() < 0 else (numbers.min() + numbers.max()) / 2
+    return np.sign(numbers.to_numpy(float) - middle)
+
+
+def split_bouts(column: Column) -> list[Column]:
+    """Part a column of cells such as ``Ann vs. Bo`` into two that share names; else give none."""
+    if column.is_measurement or not VERSUS.search(column.head.words[0]):
+        return []
+    parts = np.array([[*VERSUS.split(word, 1), ""][:2] for word in column.words], object)
+    pair = [
+        Column.of(column.position, f"{column.name} {k + 1}", parts[column.codes, k]) for k in (0, 1)
+    ]
+    return (
+        pair
+        if pair[1].blank_rows.mean() < MOST_MEETING_THEMSELVES and _are_contestants(pair)
+        else []
+    )
+
+
 def _spelled(items: pd.Series) -> pd.Series:
     return items.map(lambda item: fold(str(item)), na_action="ignore")
 
@@ -214,7 +244,7 @@ def _are_contestants(pair: Sequence[Column]) -> bool:
     return bool(same.mean() <= MOST_MEETING_THEMSELVES)
 
 
-def _are_named_alike(pair: Sequence[Column]) -> bool:
+def are_named_alike(pair: Sequence[Column]) -> bool:
     first, second = (heading_words(column.name) for column in pair)
     return first ^ second in SIDES or len(first - second) == len(second - first) == 1 < len(first)
 
@@ -248,16 +278,15 @@ def _show_draws(pair: Sequence[Column]) -> bool:
     return _are_scores(pair) and bool((pair[0].folded == pair[1].folded).any())
 
 
-def _say_no_more(outcome: Sequence[Column], pair: Sequence[Column]) -> bool:
+def _are_qualified(scores: Sequence[Column]) -> bool:
     """Two scores decide a match only if no further word, such as ``conceded``, qualifies them."""
-    if len(outcome) < 2:
-        return True
-    shared = heading_words(outcome[0].name) & heading_words(outcome[1].name)
-    return shared.isdisjoint(AGAINST_WORDS)
+    return len(scores) == 2 and all(has_word(column, AGAINST_WORDS) for column in scores)
 
 
-def _difference(pair: Sequence[Column]) -> set[str]:
-    return heading_words(pair[0].name) ^ heading_words(pair[1].name)
+def differ_alike(first: Sequence[Column], second: Sequence[Column]) -> bool:
+    """Say whether the headings of one pair differ in the same words as those of another."""
+    a, b, c, d = (heading_words(column.name) for column in (*first, *second))
+    return a ^ b == c ^ d
 
 
 def _is_sibling(column: Column, pair: Sequence[Column], has_header: bool) -> bool:
@@ -274,38 +303,28 @@ def _has_many_contestants(pair: Sequence[Column]) -> bool:
 
 def _outcomes(pair: Sequence[Column], others: list[Column]) -> list[tuple[list[Column], bool]]:
     """List the columns that say who won, of the clearest kind, and whether they are called so."""
-    heads = [_cells(column.head, pd.RangeIndex(len(column.head.codes))) for column in pair]
     headed = [c for c in others if not heading_words(c.name).isdisjoint(OUTCOME_HEADINGS)]
-    headed = [c for c in headed if len(c.vocabulary) > 1 and _names_winner(c, heads, True)]
+    headed = [c for c in headed if _names_winner(c, pair, True)]
     if in_words := [column for column in headed if not _is_coded(column)]:
         return [([column], True) for column in in_words]
     for words in (TALLY_WORDS, SCORE_WORDS):
         numeric = [c for c in others if heading_words(c.name) & words and _are_counts(c)]
         if len(numeric) > 1:
-            found = _sided(numeric, pair) or [_in_side_order(numeric[:2], pair)]
+            found = _sided(numeric, pair) or [in_side_order(numeric[:2], pair)]
             return [(scores, True) for scores in found]
     headed = headed or [c for c in others if _is_final_score(c)]
     if headed or not _has_many_contestants(pair):
         return [([column], True) for column in headed]
     tried = [column for column in others[:MOST_PAIRS_TRIED] if len(column.vocabulary) > 1]
-    unheaded = [column for column in tried if _names_winner(column, heads, False)]
+    unheaded = [column for column in tried if _names_winner(column, pair, False)]
     return [([c], False) for c in [c for c in unheaded if not _is_coded(c)] or unheaded]
-
-
-def _possible_outcomes(pair: Sequence[Column], others: list[Column]) -> list[list[Column]]:
-    """Give two scores under any headings; or else no column, for the first may be the winner."""
-    if not share_items(pair, MOST_MEETING_THEMSELVES):
-        return []
-    tried = others[:MOST_PAIRS_TRIED]
-    is_alone = all(column.vocabulary.isdisjoint(pair[0].vocabulary) for column in tried)
-    return _sided(list(filter(_are_counts, tried)), pair) or ([[]] if is_alone else [])
 
 
 def _sided(numeric: list[Column], pair: Sequence[Column]) -> list[list[Column]]:
     """Pair the columns whose headings differ as the contestants' do: score1 before proj_score1."""
-    sided = [list(p) for p in combinations(numeric, 2) if _difference(p) == _difference(pair)]
+    sided = [list(p) for p in combinations(numeric, 2) if differ_alike(p, pair)]
     fewest = min((len(heading_words(p[0].name)) for p in sided), default=0)
-    return [_in_side_order(p, pair) for p in sided if len(heading_words(p[0].name)) == fewest]
+    return [in_side_order(p, pair) for p in sided if len(heading_words(p[0].name)) == fewest]
 
 
 def _are_counts(column: Column) -> bool:
@@ -326,21 +345,30 @@ def _is_coded(column: Column) -> bool:
     return words <= {"true", "false"} or not any(np.isnan(rank_in(word)) for word in words)
 
 
-def _names_winner(column: Column, contestants: list[pd.Series], is_headed: bool) -> bool:
-    first, second = contestants
-    cells = _cells(column.head, first.index)
-    names_one = (cells == first) | (cells == second)
+def _names_winner(column: Column, pair: Sequence[Column], is_headed: bool) -> bool:
+    names_one = np.any([column.head.folded == each.head.folded for each in pair], axis=0)
+    names_one &= ~column.head.blank_rows
     if is_headed and names_one.mean() > 1 / 2:  # the rest will be named as errors
         return True
-    if not is_headed and not names_one.any() and column.vocabulary <= {*first, *second}:
+    is_item = column.vocabulary <= pair[0].vocabulary | pair[1].vocabulary
+    if not is_headed and not names_one.any() and is_item:
         return False  # a third item, though it be called a or b
+    won = winners(column, pair, "highest")
+    n_needed = 1 if is_headed and len(names_one) < FEW_ROWS else 2
+    return won is not None and len(set(won) & {FIRST, SECOND}) >= n_needed
+
+
+def winners(column: Column, pair: Sequence[Column], best: str | None = None) -> Array | None:
+    """Read who won in the first rows, if the column says so."""
+    index = pd.RangeIndex(len(column.head.codes))
+    cells, first, second = (_cells(each.head, index) for each in (column, *pair))
     try:
-        return len(set(margins(cells, first, second, "highest")) & {FIRST, SECOND}) == 2
+        return margins(cells, first, second, best)
     except InputError:
-        return False
+        return None
 
 
-def _in_side_order(scores: list[Column], pair: Sequence[Column]) -> list[Column]:
+def in_side_order(scores: Sequence[Column], pair: Sequence[Column]) -> list[Column]:
     """Match scores to contestants by the words of their headings, else by their order."""
 
     def likeness(order: list[Column]) -> int:

@@ -31,6 +31,7 @@ NEARLY_ALL = 0.9  # real files have a few rows that break any rule
 TEXTS_GLANCED_AT = 40
 LEAST_SHARES = 0.5, 0.8, NEARLY_ALL, NEARLY_ALL  # for each of `RankShares` to be the rule
 ODDS_OVER_RATINGS = 20
+FEW_ANSWERS = 12
 ROWS_MEASURED = 500
 CHANCE_CELLS = 5_000
 
@@ -68,6 +69,12 @@ def sampled(column: Column, conventions: RankConventions) -> Array | None:
     if (codes := repr(conventions.unranked)) not in column.as_ranks:
         column.as_ranks[codes] = _sampled(column.head, conventions)
     return column.as_ranks[codes]
+
+
+def numbers_in(columns: Sequence[Column], conventions: RankConventions) -> Array:
+    """Set side by side what `sampled` gives, for those columns that hold ranks."""
+    read = [each for column in columns if (each := sampled(column, conventions)) is not None]
+    return np.column_stack(read or [np.full(1, np.nan)])
 
 
 def _sampled(head: Column, conventions: RankConventions) -> Array | None:
@@ -127,6 +134,12 @@ def proves_ranks(ranks: Array, seen: RankShares, n_left_out: int = 0) -> bool:
         if share >= least and has_odds and evidence > needed:
             return True
     return False
+
+
+def keeps_the_rule(ranks: Array, seen: RankShares) -> bool:
+    """A few rows cannot beat ratings by the odds. They are ranks if not one of them is amiss."""
+    is_few = len(_some_answers(ranks)) <= FEW_ANSWERS
+    return bool(is_few and seen.alike == 1 and (seen.strict > 0 or np.nanmax(ranks) > 2))
 
 
 def _surprise(share: float, chance: float) -> float:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import islice, product
+from itertools import product
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,7 +15,15 @@ from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
 from ranksurv.core.messages import Exclusion, Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, OVERVOTE_WORDS, UNDERVOTE_WORDS
-from ranksurv.files.headings import SCORE_HEADINGS, has_role, heading_text, paired_by_heading, span
+from ranksurv.files.headings import (
+    RANK_WORDS,
+    SCORE_HEADINGS,
+    has_role,
+    has_word,
+    heading_text,
+    paired_by_heading,
+    span,
+)
 from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
 from ranksurv.files.layouts.layout import (
     RANK_ENDS,
@@ -29,6 +37,7 @@ from ranksurv.files.layouts.layout import (
 from ranksurv.files.layouts.lists import before_overvotes, first_mentions
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
+    keeps_the_rule,
     marks_in,
     meanings,
     noting_gaps,
@@ -50,7 +59,6 @@ from ranksurv.rankings.constructors import (
 )
 from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import LongTable
-from ranksurv.rankings.pairs import heading_words
 from ranksurv.rankings.survival import censored_early, from_survival
 
 MOST_IDS_TRIED = 12
@@ -59,22 +67,19 @@ MOST_DISTINCT = 0.75  # of the rows, in a column whose values stand for several 
 MOST_REPEATS = 0.05  # of the rows; more are no slips, but show that the column is not the item
 CLEARLY_BETTER = 0.25  # the lead in fit by which other ids displace those that are called so
 GOOD_FIT = 0.6
-MOST_LEFT_OUT = 10  # rankings, in a proposal
+MOST_LEFT_OUT = 30  # rankings, in a proposal
 SPEAKS_OF_BALLOTS = re.compile(r"ballot|cast ?vote|\bcvr")
 
 MOST_RANKS_TRIED = 48
 LEAST_FIT = 0.3  # for a column that is called the rank: some mark of ranks in nearly every ranking
-RANK_WORDS = {
-    *("rank", "ranking", "ranked", "position", "place", "placing", "finish", "pos", "result"),
-}
 BEFOREHAND = re.compile(r"start|grid|qual|seed|draw|post|display|shown|serv|present|screen")
 NO_RANKS = "task", "item", "entrant", "id", "person"
+MAY_BE_TRAITS = {"score", "points", "stars", "grade"}  # of the items, and no answer
+BEYOND_CHANCE = 5  # standard deviations of a chi-squared statistic
 WEAK_NAMES = {"order", "position", "pos"}  # as often the order of showing
 SPEAKS_OF_SCORES = re.compile("|".join([*SCORE_HEADINGS, "preference"]))
 SPEAKS_OF_RACES = re.compile(r"race|driver|rider|horse|runner|athlete|finish|laps?\b")
 
-MOST_MARKS_TRIED = 20
-MOST_WITH_A_CHOICE = 0.6  # of the tasks; in the others, people may have chosen none
 
 EVENT_CODES = {"0": 0, "1": 1, "false": 0, "true": 1}
 
@@ -99,9 +104,9 @@ class RowPerItem(Layout):
         return {"id": self.ids, **outcomes, **({"item": [self.item]} if self.item else {})}
 
     @property
-    def picks(self) -> list[Options]:
+    def pick(self) -> Options:
         options: Options = {role: columns[0].name for role, columns in self.roles.items()}
-        return [options | {"id": [column.name for column in self.ids]}]
+        return options | {"id": [column.name for column in self.ids]}
 
     @property
     def place(self) -> str:
@@ -132,6 +137,13 @@ class RowPerItem(Layout):
         sides = self.sides()
         rank, item = sides.names[self.columns[0]], self.item_name(sides)
         sides.frame[rank] = ranks
+        if self.item and self.item.is_blank.any() and sides.frame[item].hasnans:
+            raise InputError(
+                f"Column {quote(item)} is blank in row "
+                f"{self.table.rows[np.argmax(self.item.blank_rows)]}. Name the item there, or to "
+                "leave out such rows, pass ",
+                *(self._keeping_only([f"{_in_query(self.item.name)}.notna()"]), "."),
+            )
         try:
             long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
         except RepeatedItemError as error:
@@ -142,13 +154,14 @@ class RowPerItem(Layout):
                 " or ".join(f"{_in_query(name)} != {value!r}" for name, value in row.items())
                 for row in spoilt.to_dict("records")
             ]
-            tests += [self.request.where] if self.request.where else []
-            query = tests[0] if len(tests) == 1 else " and ".join(f"({each})" for each in tests)
             advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
-            raise InputError(error.message, advice, Remedy(where=query), ".") from None
-        return (self.renumbered(long) if conventions.unlisted == "absent" else long).noting(
-            *sides.notes
-        )
+            raise InputError(error.message, advice, self._keeping_only(tests), ".") from None
+        long = self.renumbered(long) if conventions.unlisted == "absent" else long
+        return long.noting(*sides.notes)
+
+    def _keeping_only(self, tests: list[str]) -> Remedy:
+        tests = [*tests, *as_list(self.request.where)]
+        return Remedy(where=" and ".join(f"({each})" if tests[1:] else each for each in tests))
 
     def renumbered(self, long: LongTable) -> LongTable:
         """Messages have named the rows of the file; from here on they count as in pandas."""
@@ -225,10 +238,10 @@ class Grouping:
 
     def has_once(self, column: Column, slips: float = MOST_REPEATS) -> bool:
         """Say whether hardly any ranking has a value of the column twice."""
-        words = np.array([fold(word) for word in column.words], object)[column.codes[self.rows]]
-        is_item = ~pd.Series(words).isin(UNDERVOTE_WORDS | OVERVOTE_WORDS).to_numpy()
-        keys = keys_of([*self.ids, column], self.rows)[is_item]
-        return len(keys) - len(np.unique(keys)) <= slips * len(keys)
+        keys = self.key.astype(np.int64) * len(column.texts) + column.codes[self.rows]
+        if not column.vocabulary.isdisjoint(UNDERVOTE_WORDS | OVERVOTE_WORDS):
+            keys = keys[~np.isin(column.folded[self.rows], [*UNDERVOTE_WORDS, *OVERVOTE_WORDS])]
+        return len(keys) - len(pd.unique(keys)) <= slips * len(keys)
 
 
 class Roles:
@@ -249,13 +262,13 @@ class Roles:
 
     @cached_property
     def _repeating(self) -> list[Column]:
-        return list(filter(_repeats, self.free[:MOST_COLUMNS_TRIED]))
+        return list(filter(repeats, self.free[:MOST_COLUMNS_TRIED]))
 
     @cached_property
     def _leading(self) -> list[Column]:
         """The columns that are called an id, or else those whose equal values stand together."""
         ranker = [self.table.find(self.request.ranker)] if self.request.ranker else []
-        named = list(filter(_repeats, self.given_or_named("id"))) or ranker
+        named = list(filter(repeats, self.given_or_named("id"))) or ranker
         named = named or [column for column in self._repeating if has_role(column, "person")]
         together = (c for c in self._repeating if run_starts(c.codes).sum() == len(c.texts) > 1)
         return (named or list(together))[:MOST_IDS_TRIED]
@@ -341,7 +354,7 @@ def keys_of(ids: Sequence[Column], rows: Array | slice = slice(None)) -> Array:
     return keys
 
 
-def _repeats(column: Column) -> bool:
+def repeats(column: Column) -> bool:
     return not column.is_measurement and len(column.texts) <= MOST_DISTINCT * len(column.codes)
 
 
@@ -357,49 +370,22 @@ class LongRanks(RowPerItem):
         else:
             tried = roles.free[:MOST_RANKS_TRIED]
             others = [c for c in tried if not any(has_role(c, role) for role in NO_RANKS)]
-            others.sort(key=lambda column: not SPEAKS_OF_SCORES.search(fold(column.name)))
-            ranks = list(dict.fromkeys([*filter(_is_called_rank, roles.free), *others]))
+            others = [c for c in others if not is_called_score(c) and not _is_continuous(c)]
+            ranks = list(dict.fromkeys([*filter(is_called_rank, roles.free), *others]))
         for rank in ranks:
-            is_named = bool(request.rank) or _is_called_rank(rank)
+            is_named = bool(request.rank) or is_called_rank(rank)
             is_numeric = sampled(rank, request.conventions) is not None
             if not (is_numeric or request.rank or (is_named and {"1", "2"} <= rank.vocabulary)):
                 continue
-            if not is_named and (
-                (rank.is_measurement and len(table.rows) > HEAD_LENGTH) or not roles.usual
-            ):
+            if not (is_named or roles.usual):
                 continue
             numbers = without_codes(meanings(rank, request.conventions)[0])
             if found := roles.grouping([rank], partial(fit_as_ranks, numbers, rank), is_named):
-                if SPEAKS_OF_SCORES.search(fold(rank.name)) and not is_named:
-                    # Scores do not show where a ranking ends, but its items come once each.
-                    whole = (g for g in [found[0], *roles.usual] if any(roles.items(g, [rank])))
-                    found = next(whole, found[0]), found[1]
                 for item in roles.items(found[0], [rank]):
                     if proof := _proof_of_ranks(roles, *found, rank, numbers, item):
                         yield cls(table, request, [rank], proof, found[0].ids, item)
 
-    @property
-    def picks(self) -> list[Options]:
-        (options,) = super().picks
-        is_low_good = (
-            has_role(self.columns[0], "time") or heading_words(self.columns[0].name) & RANK_WORDS
-        )
-        ends = ["lowest", "highest"] if is_low_good else ["highest", "lowest"]
-        return [options | {"best": end} for end in ends] if self._holds_scores() else [options]
-
-    def _holds_scores(self) -> bool:
-        """Numbers that are not called ranks order the items too, but from either end."""
-        column = self.columns[0]
-        is_score = SPEAKS_OF_SCORES.search(fold(column.name)) or not _is_called_rank(column)
-        return self.proof is Proof.POSSIBLE and self.request.best is None and bool(is_score)
-
     def build(self) -> LongTable:
-        if self._holds_scores():
-            raise AmbiguousInputError(
-                f"Column {quote(self.columns[0].name)} seems to hold scores. If more is better, "
-                "pass ",
-                *(Remedy(best="highest"), "."),
-            )
         reading, notes = self, list[str]()
         if self.request.available:
             is_ranked = ~np.isnan(without_codes(self.ranks()[0]))
@@ -449,11 +435,11 @@ class LongRanks(RowPerItem):
         if not len(rows):
             raise InputError("No row lists any item.")
         rows = rows[np.argsort(place[rows], kind="stable")]
-        is_first, repeats = first_mentions(ballot[rows], pd.factorize(words[rows])[0])
+        is_first, twice = first_mentions(ballot[rows], pd.factorize(words[rows])[0])
         keep = np.isin(np.arange(len(ballot)), rows[is_first])
         if n := ballot.max() + 1 - len(np.unique(ballot[keep])):
             notes.append(SetAside(f"Set aside {plural(n, 'ballot')} with no item ranked."))
-        return self.keeping(keep), notes + repeats
+        return self.keeping(keep), notes + twice
 
     def _asking_about_unlisted(self, long: LongTable, says_ballots: bool) -> LongTable:
         """Ballots list only the ranked candidates, where races list all who ran."""
@@ -478,9 +464,17 @@ def is_ours(table: Table) -> bool:
     return [column.name for column in table.columns[:3]] == ["id", "item", "rank"]
 
 
-def _is_called_rank(column: Column) -> bool:
-    has_word = not RANK_WORDS.isdisjoint(heading_words(column.name))
-    return has_role(column, "rank") or (has_word and not BEFOREHAND.search(fold(column.name)))
+def is_called_rank(column: Column) -> bool:
+    is_afterwards = has_word(column, RANK_WORDS) and not BEFOREHAND.search(fold(column.name))
+    return has_role(column, "rank") or is_afterwards
+
+
+def is_called_score(column: Column) -> bool:
+    return bool(SPEAKS_OF_SCORES.search(fold(column.name)))
+
+
+def _is_continuous(column: Column) -> bool:
+    return column.is_measurement and column.typed is not None and len(column.typed) > HEAD_LENGTH
 
 
 def fit_as_ranks(numbers: Array, rank: Column, grouping: Grouping) -> float:
@@ -496,48 +490,61 @@ def _proof_of_ranks(
 ) -> Proof | None:
     if roles.request.rank or is_ours(roles.table):
         return Proof.DECLARED
-    matrix, name = grouping.matrix(numbers, rank), fold(rank.name)
-    is_usual = grouping in roles.usual
-    is_shown = proves_ranks(matrix, rank_shares(matrix), 0 if is_usual else len(roles.unusual))
-    if item and SPEAKS_OF_SCORES.search(name) and not (is_shown and _is_called_rank(rank)):
-        return Proof.POSSIBLE  # points from 1 to 5 are a permutation too, but run the other way
-    if not _is_called_rank(rank):
-        if item is None:
-            return None
-        if not is_shown:  # any measure of things that are called items may be a score
-            is_item = has_role(item, "item") or has_role(item, "entrant")
-            counts_rows = (np.diff(numbers[rank.codes]) > 0).all()
-            is_measure = len(rank.vocabulary) > 2 and grouping.varies(rank) and not counts_rows
-            return Proof.POSSIBLE if is_item and is_measure else None
-        is_sure = not BEFOREHAND.search(name) and not _may_be_design(roles, grouping, rank, matrix)
-        return Proof.SHOWN if is_sure else Proof.POSSIBLE
-    if name in WEAK_NAMES and _may_be_design(roles, grouping, rank, matrix):
-        return Proof.POSSIBLE
+    matrix, is_usual = grouping.matrix(numbers, rank), grouping in roles.usual
+    shares = rank_shares(matrix)
+    is_shown = proves_ranks(matrix, shares, 0 if is_usual else len(roles.unusual))
+    if not is_called_rank(rank):
+        is_sure = is_shown and item and not BEFOREHAND.search(fold(rank.name))
+        return Proof.SHOWN if is_sure and not _is_design(roles, grouping, rank, item) else None
+    if is_called_score(rank) and item and not (is_shown or keeps_the_rule(matrix, shares)):
+        return None
     has_firsts = grouping.share_with_one(numbers == 1, rank) > 1 / 2
     if has_role(rank, "rank") and is_usual:
-        is_shown |= bool(roles.request.id or (grouping.is_named and item)) or (
-            has_firsts and fit >= LEAST_FIT
-        )
-    if is_shown or (is_usual and item and has_firsts and fit >= 2 * LEAST_FIT):
-        if item is None:  # a trait of two values can split a small file so by chance
-            return Proof.SHOWN if is_usual or len(matrix) > 2 else Proof.POSSIBLE
-        return Proof.NAMED
-    return Proof.POSSIBLE if has_role(rank, "rank") and fit >= LEAST_FIT else None
+        is_shown |= bool(roles.request.id or (grouping.is_named and item))
+        is_shown |= has_firsts and fit >= LEAST_FIT
+    is_shown |= bool(is_usual and item and has_firsts and fit >= 2 * LEAST_FIT)
+    if not is_shown or _is_design(roles, grouping, rank, item):
+        return None
+    # With no item, a trait of two values can split a small file so by chance.
+    return Proof.NAMED if item else Proof.SHOWN if is_usual or len(matrix) > 2 else None
 
 
-def _may_be_design(roles: Roles, grouping: Grouping, rank: Column, matrix: Array) -> bool:
-    """An order of showing is a permutation too. Suspect it beside another answer."""
-    if fold(rank.name) != "order" and SPEAKS_OF_RACES.search(heading_text(roles.table.columns)):
+def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | None) -> bool:
+    """An order of serving is a permutation too, but tells no item from another, as answers do."""
+    is_race = SPEAKS_OF_RACES.search(heading_text(roles.table.columns))
+    if is_race and fold(rank.name) != "order":
         return False
-    counts_rows = ((matrix == np.arange(1, matrix.shape[1] + 1)) | np.isnan(matrix)).all()
+    matrix = grouping.matrix(meanings(rank, roles.request.conventions)[0], rank)
+    items = grouping.matrix(np.arange(len(item.texts)), item) if item else np.zeros_like(matrix)
+    is_counter = ((matrix == np.arange(1, matrix.shape[1] + 1)) | np.isnan(matrix)).all()
+    is_counter = is_counter and not is_called_rank(rank)
+    if not is_counter and _tells_apart(matrix, items):
+        return False
+    measures = _measures(roles, grouping, rank)
+    beside = {c: values for c, values in measures.items() if not _follows(matrix, values)}
+    answers = [c for c in beside if _tells_apart(beside[c], items)]
+    if is_called_rank(rank) and fold(rank.name) not in WEAK_NAMES:
+        answers = [c for c in answers if item and Grouping(item).varies(c)]
+        return len(answers) > 2 and not any(_tells_apart(beside[c], matrix) for c in answers)
     return any(
-        SPEAKS_OF_SCORES.search(fold(column.name))
-        or _is_called_rank(column)
-        or has_role(column, "chosen")
-        or (counts_rows and not _is_called_rank(rank))
-        for column, values in _measures(roles, grouping, rank).items()
-        if not _follows(matrix, values)
+        is_counter
+        or is_called_rank(c)
+        or has_role(c, "chosen")
+        or (is_called_score(c) and (c in answers or not has_word(c, MAY_BE_TRAITS)))
+        for c in beside
     )
+
+
+def _tells_apart(values: Array, levels: Array) -> bool:
+    """Test whether the order of values within rankings depends on the levels, as Friedman did."""
+    ranks = pd.DataFrame(values).rank(axis=1)
+    ranks = ranks.sub(ranks.mean(axis=1), axis=0).to_numpy()
+    is_known = ~np.isnan(ranks + levels)
+    level, ranks = pd.factorize(levels[is_known])[0], ranks[is_known]
+    if not ranks.any() or not (n_free := level.max()):
+        return False
+    statistic = (np.bincount(level, ranks) ** 2 / np.bincount(level)).sum() / (ranks**2).mean()
+    return bool(statistic > n_free + BEYOND_CHANCE * np.sqrt(2 * n_free))
 
 
 def _measures(roles: Roles, grouping: Grouping, rank: Column) -> dict[Column, Array]:
@@ -559,38 +566,32 @@ def _follows(ranks: Array, values: Array) -> bool:
 class ChosenRows(RowPerItem):
     NAME, SHAPE, OUTCOME_ROLES = "chosen", "a row per item, with a mark on the chosen", ("chosen",)
     TAKES = ("item", "chosen", "available")
-    IGNORES = ("best", "blanks", "unranked")
+    IGNORES = ("best", "blanks")
 
     @classmethod
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
         """A dummy for one of the items also has one mark in each task, so the heading must tell."""
         roles = Roles(table, request)
-        marks = [table.find(request.chosen)] if request.chosen else roles.free
-        named = [c for c in marks if (request.chosen or has_role(c, "chosen")) and _is_mark(c)]
-        for column in named or islice(filter(_is_mark, marks), MOST_MARKS_TRIED):
-            found = roles.grouping([column], partial(fit_as_marks, column), is_thorough=bool(named))
-            if found is None:
+        is_spelled_out = request.id and (request.item or request.unranked is not None)
+        for column in [table.find(request.chosen)] if request.chosen else roles.free:
+            is_named = request.chosen or has_role(column, "chosen")
+            if not (is_named and (is_mark(column) or (request.chosen and is_spelled_out))):
                 continue
-            grouping, fit = found
-            if request.chosen and (fit or request.id or request.layout):
-                proof = Proof.DECLARED
-            elif named and fit >= NEARLY_ALL and _beats_chance(column, grouping):
-                proof = Proof.POSSIBLE if _signs_the_worst(roles.free) else Proof.NAMED
-            elif fit >= (MOST_WITH_A_CHOICE if named else 1):
-                proof = Proof.POSSIBLE
-            else:
-                continue
-            for item in roles.items(grouping, [column]):
-                yield cls(table, request, [column], proof, grouping.ids, item)
+            if found := roles.grouping([column], partial(fit_as_marks, column)):
+                grouping, fit = found
+                is_declared = request.chosen and (fit or request.layout or request.id)
+                if is_declared or (fit >= NEARLY_ALL and _is_choice(grouping, roles)):
+                    proof = Proof.DECLARED if is_declared else Proof.NAMED
+                    for item in roles.items(grouping, [column]):
+                        yield cls(table, request, [column], proof, grouping.ids, item)
 
     def build(self) -> LongTable:
-        reading, notes = self, list[str]()
-        is_chosen = read_marks(self.table, self.columns[0])
+        reading, notes, is_chosen = self, list[str](), self._chosen()
         for column in Roles(self.table, self.request).given_or_named("available")[:1]:
-            is_meant = _is_mark(column) and read_marks(self.table, column)[is_chosen].all()
+            is_meant = is_mark(column) and read_marks(self.table, column)[is_chosen].all()
             if self.request.available or is_meant:
                 reading, notes = self.on_offer(column, is_chosen)
-                is_chosen = read_marks(reading.table, reading.columns[0])
+                is_chosen = reading._chosen()
         conventions = replace(self.request.for_rows, best=None, blanks="below")
         long = reading.with_ranks(np.where(is_chosen, 1, np.nan), conventions)
         if n := long.counts[np.bincount(long.group, long.ranked) > 1].sum():
@@ -600,8 +601,25 @@ class ChosenRows(RowPerItem):
     def rule(self, long: LongTable) -> str:
         return f"The item marked in {quote(self.columns[0].name)} is first, and the rest unranked."
 
+    def _chosen(self) -> Array:
+        """Mark the rows: by a mark, by any word but those for unranked, or by the item's name."""
+        (column,) = self.columns
+        if self.item and names_the_item(column, Grouping(*self.ids), self.item):
+            return column.folded == self.item.folded
+        if is_mark(column) or self.request.unranked is None:
+            return read_marks(self.table, column)
+        return ~(meanings(column, self.request.conventions)[1] | column.is_blank)[column.codes]
 
-def _is_mark(column: Column) -> bool:
+
+def names_the_item(column: Column, grouping: Grouping, item: Column) -> bool:
+    """Say whether all rows of a task repeat the name of one of its items."""
+    if len(column.vocabulary & item.vocabulary) < 2 or grouping.varies(column):
+        return False
+    is_named = (column.folded == item.folded)[grouping.rows]
+    return bool((np.bincount(grouping.key, is_named) == 1).mean() >= NEARLY_ALL)
+
+
+def is_mark(column: Column) -> bool:
     if column.is_measurement or len(column.head.texts) > len(["yes", "no", "NA", ""]):
         return False
     marks = marks_in(column)
@@ -612,17 +630,15 @@ def fit_as_marks(column: Column, grouping: Grouping) -> float:
     return grouping.share_with_one(marks_in(column) == 1, column)
 
 
-def _signs_the_worst(columns: list[Column]) -> bool:
-    """Best-worst tasks for a logit have a dummy for each item, which is -1 for the worst."""
-    dummies = [c for c in columns if "-1" in c.vocabulary and c.vocabulary <= {"-1", "0", "1"}]
-    cells = np.array([column.head.folded for column in dummies])
-    return len(dummies) > 2 and bool(((cells != "0").sum(axis=0) <= 1).all())
-
-
-def _beats_chance(column: Column, grouping: Grouping) -> bool:
+def _is_choice(grouping: Grouping, roles: Roles) -> bool:
     """Marks that fall at random come singly in half of all pairs, so a few tasks show nothing."""
     is_cross_table = any(has_role(each, "trait") for each in grouping.ids)  # one yes for each sex
-    return grouping.is_named or (len(grouping.sizes) > 3 and not is_cross_table)
+    if not grouping.is_named and (len(grouping.sizes) <= 3 or is_cross_table):
+        return False
+    # Best-worst tasks for a logit have a dummy for each item, which is -1 for the worst.
+    dummies = [c for c in roles.free if "-1" in c.vocabulary and c.vocabulary <= {"-1", "0", "1"}]
+    cells = np.array([each.head.folded for each in dummies])
+    return len(dummies) <= 2 or bool(((cells != "0").sum(axis=0) > 1).any())
 
 
 class SurvivalRecords(RowPerItem):
@@ -643,8 +659,7 @@ class SurvivalRecords(RowPerItem):
                     proof = Proof.DECLARED if is_declared else Proof.NAMED
                     records = cls(table, request, [time, event], proof, found[0].ids, item)
                     if request.event or records._is_meant():
-                        is_sure = is_declared or records._counts_places()
-                        yield records if is_sure else replace(records, proof=Proof.POSSIBLE)
+                        yield from [records] if is_declared or records._counts_places() else []
 
     def build(self) -> LongTable:
         sides, (times, notes) = self.sides(), self.ranks()
@@ -746,10 +761,10 @@ class BestWorstRows(RowPerItem):
                     yield cls(table, request, marks, proof, found[0].ids, item)
 
     @property
-    def picks(self) -> list[Options]:
-        (roles,) = super().picks
+    def pick(self) -> Options:
+        roles = super().pick
         options: Options = {"columns": span(self.columns), "layout": self.NAME}
-        return [options | {"id": roles["id"], "item": roles["item"]}]
+        return options | {"id": roles["id"], "item": roles["item"]}
 
     def build(self) -> LongTable:
         sides = self.sides()

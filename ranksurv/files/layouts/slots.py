@@ -31,6 +31,7 @@ from ranksurv.files.layouts.lists import are_named_places, first_mentions, share
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     noting_gaps,
+    numbers_in,
     proves_ranks,
     rank_shares,
     read_marks,
@@ -74,10 +75,6 @@ class Tricot(Layout):
         for shown, pair in product(_lettered_groups(table) if picks else [], picks):
             if set(shown).isdisjoint(pair) and _are_tasks(shown, pair):
                 yield cls(table, request, [*shown, *pair], Proof.NAMED)
-        for pair in picks:
-            are_names = all(sampled(column, request.conventions) is None for column in pair)
-            if are_names and share_items(pair, most_repeating=1 - NEARLY_ALL):
-                yield cls(table, request, list(pair), Proof.POSSIBLE)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -195,39 +192,19 @@ class Slots(Layout):
 
     @classmethod
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
-        stems = _by_slot(table.columns)
-        yield from cls._with_choice(table, request, stems)
-        for stem, slots in [] if request.chosen else stems.items():
-            ranks = [sampled(column, request.conventions) for column in slots.values()]
-            if not SPEAKS_OF_RANKS.search(fold(stem)) or any(each is None for each in ranks):
-                continue
-            matrix = np.column_stack([each for each in ranks if each is not None])
-            proof = Proof.NAMED if proves_ranks(matrix, rank_shares(matrix)) else Proof.POSSIBLE
-            beside = [
-                [others[slot] for slot in slots]
-                for others in stems.values()
-                if others is not slots and set(others) == set(slots)
-            ]
-            items = [columns for columns in beside if _name_items(columns, request)]
-            for columns in items:
-                yield cls(table, request, [*columns, *slots.values()], proof)
-
-    @classmethod
-    def _with_choice(cls, table: Table, request: Request, stems: ByStem) -> Iterator[Self]:
-        """A choice that names one of three or more items shown. Two are a paired comparison."""
+        stems = by_slot(table.columns)
         choices = [table.find(request.chosen)] if request.chosen else table.columns
-        for choice in [c for c in choices if request.chosen or has_role(c, "chosen")]:
-            for shown in (list(slots.values()) for slots in stems.values() if len(slots) > 2):
-                if choice in shown or not share_items(shown, MOST_REPEATING):
-                    continue
-                is_known = picked_sides(choice.head, [column.head for column in shown]) >= 0
-                by_name = not choice.vocabulary.isdisjoint(shown[0].vocabulary)
-                is_about_items = by_name or SPEAKS_OF_ITEMS.search(fold(shown[0].name))
-                is_sure = is_about_items and _name_items(shown, request)
-                if is_known.mean() >= NEARLY_ALL:
-                    proof = Proof.DECLARED if request.chosen else Proof.NAMED
-                    proof = proof if is_sure and not are_named_places(shown) else Proof.POSSIBLE
-                    yield cls(table, request, [*shown, choice], proof, True)
+        choices = [column for column in choices if request.chosen or has_role(column, "chosen")]
+        for choice, each in product(choices, stems.values()):
+            if _is_choice_among(choice, shown := list(each.values()), request):
+                proof = Proof.DECLARED if request.chosen else Proof.NAMED
+                yield cls(table, request, [*shown, choice], proof, True)
+        for stem, ranks in [] if request.chosen else stems.items():
+            if SPEAKS_OF_RANKS.search(fold(stem)) and _are_ranks(list(ranks.values()), request):
+                beside = (e for e in stems.values() if e is not ranks and e.keys() == ranks.keys())
+                for shown in ([each[slot] for slot in ranks] for each in beside):
+                    if _name_items(shown, request):
+                        yield cls(table, request, [*shown, *ranks.values()], Proof.NAMED)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -238,10 +215,10 @@ class Slots(Layout):
         return cls(table, request, columns)
 
     @property
-    def picks(self) -> list[Options]:
+    def pick(self) -> Options:
         if self.has_choice:
-            return [{"columns": span(self.columns[:-1]), "chosen": self.columns[-1].name}]
-        return super().picks
+            return {"columns": span(self.columns[:-1]), "chosen": self.columns[-1].name}
+        return super().pick
 
     def build(self) -> LongTable:
         table, n_slots = (
@@ -257,7 +234,7 @@ class Slots(Layout):
             ranks, coded = read_ranks(table, outcome, self.request, n_slots)
         conventions = self.request.for_numbers
         score, doubts = conventions.scores(np.column_stack(ranks)[row, slot], row)
-        stems = _by_slot(table.columns)
+        stems = by_slot(table.columns)
         order = next((list(each) for each in stems.values() if list(each.values()) == shown), [])
         attributes = {
             stem: [each[name] for name in order]
@@ -274,7 +251,7 @@ class Slots(Layout):
         return order_rule(self.request.conventions, long, RANK_ENDS) + " Other items are absent."
 
 
-def _by_slot(columns: Sequence[Column]) -> ByStem:
+def by_slot(columns: Sequence[Column]) -> ByStem:
     """Group the headings that differ only in a small number or a letter."""
     stems: ByStem = defaultdict(dict)
     for column in columns:
@@ -283,6 +260,22 @@ def _by_slot(columns: Sequence[Column]) -> ByStem:
             stem = "_".join(filter(None, (part.strip(JOINT) for part in parts)))
             stems[stem].setdefault(match[0].lower(), column)
     return {stem: slots for stem, slots in stems.items() if len(slots) > 1}
+
+
+def _is_choice_among(choice: Column, shown: list[Column], request: Request) -> bool:
+    """A choice names one of three or more items shown. Two are a paired comparison."""
+    by_name = not choice.vocabulary.isdisjoint(shown[0].vocabulary)
+    if len(shown) < 3 or choice in shown or are_named_places(shown):
+        return False
+    if not (by_name or SPEAKS_OF_ITEMS.search(fold(shown[0].name))):
+        return False
+    is_known = picked_sides(choice.head, [column.head for column in shown]) >= 0
+    return is_known.mean() >= NEARLY_ALL and _name_items(shown, request)
+
+
+def _are_ranks(columns: list[Column], request: Request) -> bool:
+    matrix = numbers_in(columns, request.conventions)
+    return matrix.shape[1] == len(columns) and proves_ranks(matrix, rank_shares(matrix))
 
 
 def _name_items(columns: list[Column], request: Request) -> bool:
@@ -310,16 +303,28 @@ class Stems(Layout):
         choices = [c for c in choices if request.chosen or request.stems or has_role(c, "chosen")]
         if not choices:
             return
-        by_stem = _by_stem(table.columns)
+        stems = by_stem(table.columns)
         for name in request.stems:
-            if name not in by_stem:
-                raise unknown("stem", name, by_stem)
+            if name not in stems:
+                raise unknown("stem", name, stems)
         for choice in choices:
-            if not choice.is_measurement and 1 < len(choice.texts) <= MOST_ITEMS:
-                tried = {s: by_stem[s] for s in request.stems or by_stem}
-                tried = {s: each for s, each in tried.items() if choice not in each.values()}
-                named = list(cls._named(table, request, choice, tried))
-                yield from named or cls._coded(table, request, choice, tried)
+            yield from filter(cls._is_proved, cls.of_choice(table, request, choice, stems))
+
+    @classmethod
+    def of_choice(cls, table: Table, request: Request, choice: Column, stems: ByStem) -> list[Self]:
+        """List the ways in which the words or codes of a column may name items in the headings."""
+        if choice.is_measurement or not 1 < len(choice.texts) <= MOST_ITEMS:
+            return []
+        tried = {s: stems[s] for s in request.stems or stems if choice not in stems[s].values()}
+        named = list(cls._named(table, request, choice, tried))
+        return named or list(cls._coded(table, request, choice, tried))
+
+    def _is_proved(self) -> bool:
+        """A lone question with numbered columns is a grid, whatever else holds 1, 2 and 3."""
+        if self.are_coded:
+            return self.request.items is not None
+        is_grid = len(self.stems) == 1 and all(map(str.isdecimal, self.items))
+        return self.proof is Proof.DECLARED or not is_grid
 
     @classmethod
     def _named(
@@ -331,16 +336,13 @@ class Stems(Layout):
             covered = {stem: set(spelled) & set(map(fold, each)) for stem, each in tried.items()}
             most = max(covered.values(), key=len, default=set())
             is_covered = np.array([not pick or pick in most for pick in spelled])
-            is_coded = all(map(str.isdecimal, most))
             if len(most) < 2 or choice.frequencies[is_covered].sum() < len(choice.codes) / 2:
                 continue
             whole = [stem for stem in tried if covered[stem] == most]
             items = [item for item in tried[whole[0]] if all(item in tried[s] for s in whole)]
             if len(whole) == 1 and not request.stems:  # price_total is no item
                 items = [item for item in items if fold(item) in most]
-            # A lone question with numbered columns is a grid, whatever else holds 1, 2 and 3.
-            proof = Proof.POSSIBLE if is_coded and len(whole) == 1 else Proof.SHOWN
-            proof = Proof.DECLARED if request.chosen or request.stems else proof
+            proof = Proof.DECLARED if request.chosen or request.stems else Proof.SHOWN
             items = items if request.items is None else list(map(str, request.items))
             yield cls(table, request, [choice], proof, tuple(request.stems or whole), tuple(items))
             return
@@ -363,28 +365,27 @@ class Stems(Layout):
         for items in given or [order for order, _ in orders.most_common(3)]:
             stems = tuple(request.stems or (s for s in tried if set(items) <= set(tried[s])))
             if len(stems) > 1 or (stems and (request.stems or given)):
-                proof = Proof.DECLARED if given else Proof.POSSIBLE
-                yield cls(table, request, [choice], proof, stems, items, True)
+                yield cls(table, request, [choice], Proof.DECLARED, stems, items, True)
 
     @property
-    def picks(self) -> list[Options]:
+    def pick(self) -> Options:
         options: Options = {"chosen": self.columns[0].name, "stems": list(self.stems)}
-        return [options | {"items": list(self.items)} if self.are_coded else options]
+        return options | {"items": list(self.items)} if self.are_coded else options
 
     @property
     def place(self) -> str:
         return f"the choice {quote(self.columns[0].name)} and the stems {listing(self.stems, 6)}"
 
     def build(self) -> LongTable:
-        table, by_stem = self.table, _by_stem(self.table.columns)
+        table, stems = self.table, by_stem(self.table.columns)
         pick = self._chosen()[self.columns[0].codes]
         is_offered = np.ones((len(pick), len(self.items)), bool)
-        named = (stem for stem in by_stem if IS_AVAILABLE.fullmatch(fold(stem)))
+        named = (stem for stem in stems if IS_AVAILABLE.fullmatch(fold(stem)))
         available = self.request.available or next(named, None)
-        if available is not None and available not in by_stem:
-            raise unknown("stem", available, by_stem)
+        if available is not None and available not in stems:
+            raise unknown("stem", available, stems)
         for k, item in enumerate(self.items):
-            if column := by_stem.get(available or "", {}).get(item):
+            if column := stems.get(available or "", {}).get(item):
                 is_offered[:, k] = read_marks(table, column)
         if (is_lacking := (pick >= 0) & ~is_offered[np.arange(len(pick)), pick]).any():
             raise InputError(
@@ -392,7 +393,7 @@ class Stems(Layout):
                 f"the stem {quote(available)}. Correct one."
             )
         attributes = {
-            stem: [by_stem[stem].get(item) for item in self.items]
+            stem: [stems[stem].get(item) for item in self.items]
             for stem in dict.fromkeys([*self.stems, *as_list(available)])
         }
         row, slot = np.nonzero(is_offered)
@@ -452,7 +453,7 @@ def _endings(picks: list[str]) -> list[str]:
     return [re.sub(r"^[a-z]+[ _.]?(\d+)$|^[a-z]+[ _.]([a-h])$", r"\1\2", pick) for pick in picks]
 
 
-def _by_stem(columns: Sequence[Column]) -> ByStem:
+def by_stem(columns: Sequence[Column]) -> ByStem:
     """Part each heading in every way into a stem and an item, in either order."""
     stems: ByStem = defaultdict(dict)
     for column in columns:

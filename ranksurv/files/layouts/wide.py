@@ -10,21 +10,18 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import AmbiguousInputError, InputError, listing
+from ranksurv.core.errors import InputError, listing
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.cells import rank_in
 from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import (
-    SCORE_HEADINGS,
-    SPEAKS_OF_RANKS,
     SPEAKS_OF_RATINGS,
-    are_called,
     heading_text,
     is_beside_answers,
     item_names,
     span,
 )
-from ranksurv.files.layouts.blocks import ORDINAL_CELL, find_blocks, matrix_of
+from ranksurv.files.layouts.blocks import ORDINAL_CELL, Block, Ranks, find_blocks, matrix_of
 from ranksurv.files.layouts.layout import (
     LIST_ENDS,
     RANK_ENDS,
@@ -37,13 +34,15 @@ from ranksurv.files.layouts.layout import (
 from ranksurv.files.layouts.lists import Positions, numbers_are_items
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
+    keeps_the_rule,
     noting_gaps,
+    numbers_in,
     proves_ranks,
     rank_shares,
     read_ranks,
     sampled,
 )
-from ranksurv.files.request import Options, Request
+from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold, tidy
 from ranksurv.rankings.constructors import check_size, from_wide
 from ranksurv.rankings.long import LongTable
@@ -63,44 +62,22 @@ CLEARLY_MORE = 0.3  # the lead in shares of rankings by which columns, not rows,
 
 class Wide(Layout):
     NAME, SHAPE, HAS_DIRECTION = "wide", "a column per item", True
+    BEST_PROOF = Proof.SHOWN
 
     @classmethod
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
-        read = {
-            c: sampled(c, request.conventions) for c in table.columns if not is_beside_answers(c)
-        }
-        ranks = {column: values for column, values in read.items() if values is not None}
-        sure, unsure, rest = find_blocks(ranks)
-        for columns in sure + unsure:
-            if (are_items := numbers_are_items(columns, request)) is not True or request.layout:
-                is_clear = are_items is False and columns in sure and not _may_lack_header(table)
-                yield cls(table, request, columns, Proof.SHOWN if is_clear else Proof.POSSIBLE)
-        seen: set[Column] = set()
-        for block in rest:
-            if seen.isdisjoint(block.columns) and _is_grid(
-                matrix_of(block.columns, ranks), block.kind
-            ):
-                seen.update(block.columns)
-                grid = cls(table, request, block.columns, Proof.POSSIBLE)
-                is_named = grid._says(CALLS_THEM_RANKS) and not grid._looks_like_ratings()
-                if (
-                    is_named
-                    and block.kind == "question"
-                    and numbers_are_items(block.columns, request) is False
-                ):
-                    grid = cls(table, request, block.columns, Proof.SHOWN)
+        ranks = rank_columns(table, request)
+        sure, _, rest = find_blocks(ranks)
+        for grid in (cls(table, request, columns, Proof.SHOWN) for columns in sure):
+            is_clear = numbers_are_items(grid.columns, request) is False
+            if request.layout or (is_clear and not _may_lack_header(table)):
                 yield grid
-
-    @property
-    def picks(self) -> list[Options]:
-        (options,) = super().picks
-        are_scores = are_called(self.columns, SCORE_HEADINGS)
-        if self.request.best or (self._are_ranks and not are_scores):
-            may_be_items = numbers_are_items(self.columns, self.request) is None
-            return [options, options | {"layout": "positions"}] if may_be_items else [options]
-        is_more_better = are_scores or self._looks_like_ratings()
-        ends = ["highest", "lowest"] if is_more_better else ["lowest", "highest"]
-        return [options | {"best": end} for end in ends]
+        for block in rest:
+            grid = cls(table, request, block.columns, Proof.SHOWN)
+            is_named = block.kind == "question" and grid.says(CALLS_THEM_RANKS)
+            is_named = is_named and is_grid(block, ranks) and not grid.looks_like_ratings()
+            if is_named and numbers_are_items(block.columns, request) is False:
+                yield grid
 
     def build(self) -> LongTable:
         table, request, columns = self.table, self.request, self.columns
@@ -135,10 +112,7 @@ class Wide(Layout):
 
     @cached_property
     def _sample(self) -> Array:
-        read = (sampled(column, self.request.conventions) for column in self.columns)
-        matrix = np.column_stack(
-            [each for each in read if each is not None] or [np.full(1, np.nan)]
-        )
+        matrix = numbers_in(self.columns, self.request.conventions)
         return matrix[~np.isnan(matrix).all(axis=1)]
 
     @cached_property
@@ -147,37 +121,35 @@ class Wide(Layout):
             ORDINAL_CELL.fullmatch(word) for c in self.columns for word in c.vocabulary
         )
 
-    def _says(self, words: re.Pattern[str]) -> bool:
+    def says(self, words: re.Pattern[str]) -> bool:
         cells = " ".join(self.columns[0].vocabulary)
         return bool(words.search(f"{heading_text(self.columns)} {cells}"))
 
-    def _looks_like_ratings(self) -> bool:
+    def looks_like_ratings(self) -> bool:
         """Ratings are called so, or have a scale that does not go with the number of items."""
         top, n_items = np.nanmax(self._sample), len(self.columns)
         is_short = 2 < top < n_items and (~np.isnan(self._sample)).mean() > MOST
-        is_called_so = self._says(SPEAKS_OF_RATINGS) and not self._says(re.compile("rank"))
-        return bool(is_called_so or is_short or top > n_items) and not self._says(ORDINAL)
+        is_called_so = self.says(SPEAKS_OF_RATINGS) and not self.says(re.compile("rank"))
+        return bool(is_called_so or is_short or top > n_items) and not self.says(ORDINAL)
 
     def _rating_notes(self) -> list[str]:
         """Ratings order items too, but their best end is usually the highest."""
         matrix = self._sample
         if self.request.best or not len(matrix) or self._are_ranks or _is_yes_or_no(matrix):
             return []
-        highest = Remedy(best="highest")
-        is_asked = self.proof is Proof.POSSIBLE and not self._says(SPEAKS_OF_RANKS)
-        if is_asked and self._looks_like_ratings():
-            raise AmbiguousInputError(
-                f"The values under {names_of(self.columns)} look like ratings. They can order the "
-                "items: say which end is best, with ",
-                *(highest, " or ", Remedy(best="lowest"), "."),
-            )
-        if rank_shares(matrix).untied >= 1 / 2:
-            return []
-        return [
-            Note(
-                "Many rows have ties. If these are ratings and more is better, pass ", highest, "."
-            )
-        ]
+        advice = "Many rows have ties. If these are ratings and more is better, pass "
+        is_tied = rank_shares(matrix).untied < 1 / 2
+        return [Note(advice, Remedy(best="highest"), ".")] if is_tied else []
+
+
+def rank_columns(table: Table, request: Request) -> Ranks:
+    """Give the first rows of each column that holds numbers."""
+    read = {c: sampled(c, request.conventions) for c in table.columns if not is_beside_answers(c)}
+    return {column: values for column, values in read.items() if values is not None}
+
+
+def is_label(column: Column) -> bool:
+    return len(column.texts) == len(column.codes) and not column.is_blank.any()
 
 
 def _may_lack_header(table: Table) -> bool:
@@ -195,8 +167,9 @@ def _is_yes_or_no(matrix: Array) -> bool:
     return not is_top_two and (n_firsts == 1).mean() < NEARLY_ALL
 
 
-def _is_grid(matrix: Array, kind: str) -> bool:
+def is_grid(block: Block, ranks: Ranks) -> bool:
     """Say whether all the columns use one short scale. Without a question, it must fit ranks."""
+    matrix, kind = matrix_of(block.columns, ranks), block.kind
     values, n_items = np.unique(matrix[~np.isnan(matrix)]), matrix.shape[1]
     longest = max(n_items, LONGEST_SCALE) if kind == "question" else n_items * (n_items > 2)
     if len(values) < 2 or (values % 0.5).any() or values[-1] > longest:
@@ -216,33 +189,19 @@ class VotersInColumns(Layout):
         if n_rows > MOST_ROWS:
             return
         ranks = {column: sampled(column, request.conventions) for column in columns}
-        labels = [c for c in columns if len(c.texts) == n_rows and not c.is_blank.any()]
-        names = [column for column in labels if ranks[column] is None]
+        names = [column for column in columns if ranks[column] is None and is_label(column)]
         numeric = {c: values for c, values in ranks.items() if values is not None}
         if names:
             voters = _most_being_rankings(numeric)
             voters = [c for c in voters if c.position > names[0].position]
-            if len(voters) > 1:
-                if proof := _proof(voters, np.column_stack([numeric[c] for c in voters])):
-                    yield cls(table, request, [names[0], *voters], proof)
-                return
-            scorers = [column for column in numeric if column.position > names[0].position]
-            if len(scorers) > n_rows > 2:  # a table with more products than tasters is rare
-                yield cls(table, request, [names[0], *scorers], Proof.POSSIBLE)
+            if len(voters) > 1 and (proof := _proof(voters, matrix_of(voters, numeric))):
+                yield cls(table, request, [names[0], *voters], proof)
         first = numeric.get(columns[0])
         are_lists = all(
             SPEAKS_OF_VOTERS.search(fold(c.name)) and ranks[c] is None for c in columns[1:]
         )
         if len(columns) > 2 and are_lists and first is not None and rank_shares(first[None]).strict:
             yield cls(table, request, columns, Proof.NAMED)
-
-    @property
-    def picks(self) -> list[Options]:
-        (options,) = super().picks
-        first = sampled(self.columns[1], self.request.conventions)
-        if self.request.best or first is None or rank_shares(first[None]).strict:
-            return [options]
-        return [options | {"best": end} for end in ("highest", "lowest")]
 
     def build(self) -> LongTable:
         labels, *voters = self.columns
@@ -286,13 +245,13 @@ def _most_being_rankings(numeric: dict[Column, Array]) -> list[Column]:
 def _proof(voters: list[Column], matrix: Array) -> Proof | None:
     """Decide between the columns and the rows of a matrix of ranks."""
     down, across = rank_shares(matrix.T), rank_shares(matrix)
-    if not proves_ranks(matrix.T, down) or down.strict < across.strict:
+    if not (proves_ranks(matrix.T, down) or keeps_the_rule(matrix.T, down)):
         return None
     if all(SPEAKS_OF_VOTERS.search(fold(column.name)) for column in voters):
-        return Proof.NAMED
-    is_clear = down.strict >= across.strict + CLEARLY_MORE and across.untied < NEARLY_ALL
-    is_clear = is_clear and down.strict >= 1 / 2
+        return Proof.NAMED if down.strict >= across.strict else None
+    is_clear = (
+        down.strict >= max(across.strict + CLEARLY_MORE, 1 / 2) and across.untied < NEARLY_ALL
+    )
+    is_clear = is_clear or (down.alike == 1 and across.valid < NEARLY_ALL and down.strict > 0)
     counts_rows = (matrix == np.arange(1, len(matrix) + 1)[:, None]).all(axis=0)
-    if is_clear and (~counts_rows).sum() > 1:
-        return Proof.SHOWN
-    return Proof.POSSIBLE if is_clear else None
+    return Proof.SHOWN if is_clear and (len(voters) > 3 or (~counts_rows).sum() > 1) else None

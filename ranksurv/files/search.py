@@ -1,0 +1,510 @@
+"""The search for readings that nothing proves, to be proposed.
+
+Roles are handed out by the structure of the cells alone, so that it works in any language. A guess
+earns merit for each sign of that structure, and a little more for headings that suit their roles.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, combinations, islice, pairwise, permutations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import Array, run_starts
+from ranksurv.core.columns import as_list
+from ranksurv.files import headings
+from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.headings import has_role, has_word, span
+from ranksurv.files.labels import doubt_about_listed
+from ranksurv.files.layouts import blocks, lists, pairs, rows, slots, wide
+from ranksurv.files.layouts.rank_columns import (
+    NEARLY_ALL,
+    marks_in,
+    meanings,
+    numbers_in,
+    rank_shares,
+    sampled,
+)
+from ranksurv.files.request import Options, Request
+from ranksurv.files.table import Column, Table, fold
+
+LEAST_MERIT = 2.5
+HEADING = 1.5  # the merit of a heading that suits the outcome
+SCORES, RANKS = 0.9, 2.5  # what a guess loses when it is turned to run from the other end
+MOST_TRIED = 120  # columns
+MOST_IDS, MOST_ITEMS = 12, 24  # columns tried in these roles
+FEW_CODES = 7  # in a column that says who won
+MOST_CLASHES = 0.1  # of the rows may show an item twice
+MOST_SETS = 6  # of columns that share their items
+DATE_OR_FRACTION = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*|-?\d*\.\d+")
+LARGE_GROUP = 60  # rows, which few people rank
+
+
+class Guess(NamedTuple):
+    """Options of `read`."""
+
+    merit: float
+    options: Options
+
+    def either_way(self, is_low_good: bool, loss: float = SCORES) -> list["Guess"]:
+        ends = ("lowest", "highest") if is_low_good else ("highest", "lowest")
+        return [Guess(self.merit - k * loss, self.options | {"best": ends[k]}) for k in (0, 1)]
+
+
+def search(table: Table, request: Request) -> Iterator[Guess]:
+    """Guess at readings that go with what the user said, and gain by what was said."""
+    given = request.given
+    luck = np.log(max(len(_tried(table)) / 12, 1)) / 2  # among many columns, some fit by chance
+    for family in (_row_per_item, _items_in_columns, _grids, _lists, _attributes):
+        for merit, options in family(table, request):
+            merit -= luck * (family is not _grids)
+            said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
+            if all(fold(str(options[name])) == fold(str(given[name])) for name in said):
+                merit += len(said) + bool(request.id)
+                if merit >= LEAST_MERIT:
+                    yield Guess(merit, options | {k: given[k] for k in options.keys() & given})
+
+
+def _tried(table: Table) -> list[Column]:
+    varying = (column for column in table.columns if len(column.head.texts) > 1)
+    return list(islice((c for c in varying if not headings.is_beside_answers(c)), MOST_TRIED))
+
+
+def _numbers(column: Column, request: Request) -> Array | None:
+    """Give the number in each text, if the column is one of numbers."""
+    is_numeric = sampled(column, request.conventions) is not None
+    return meanings(column, request.conventions)[0] if is_numeric else None
+
+
+def _may_name_items(column: Column) -> bool:
+    return not any(map(DATE_OR_FRACTION.fullmatch, column.head.texts[:3]))
+
+
+def _of(layout: str, merit: float, table: Table, columns: Sequence[Column]) -> Guess:
+    """Guess at some columns. The less of the table they leave unexplained, the better."""
+    options: Options = {"columns": span(columns), "layout": layout}
+    return Guess(merit + len(columns) / len(table.columns), options)
+
+
+def _is_low_good(columns: Sequence[Column]) -> bool:
+    return has_word(columns[0], headings.RANK_WORDS | headings.TIME_WORDS)
+
+
+# A row per item: ids that part the rows into groups, an item that comes once in each, an outcome.
+
+
+class Group(NamedTuple):
+    """Ids, and an item that goes with them. They are minimal if no fewer ids would do for it."""
+
+    merit: float
+    grouping: rows.Grouping
+    item: Column | None
+    is_minimal: bool
+
+
+def _row_per_item(table: Table, request: Request) -> Iterator[Guess]:
+    columns = _tried(table)
+    groups = sorted(_groups(table, request, columns), key=lambda group: -group.merit)
+    for column in columns[: rows.MOST_RANKS_TRIED] if groups else []:
+        if column.name != request.item and not has_role(column, "id"):
+            found = sorted(_outcomes(column, groups, request), key=lambda guess: -guess.merit)
+            yield from (Guess(m + 3 / len(table.columns), options) for m, options in found[:4])
+
+
+def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[Group]:
+    repeating = list(filter(rows.repeats, columns))
+    merits = {
+        column: _item_merit(column, request) for column in repeating if _may_name_items(column)
+    }
+    items = sorted(merits, key=lambda column: -merits[column])[:MOST_ITEMS]
+    items = [table.find(request.item)] if request.item else items
+    once: dict[frozenset[Column], set[Column]] = defaultdict(set)
+    for grouping in _groupings(table, request, repeating):
+        ids, size = frozenset(grouping.ids), np.median(grouping.sizes)
+        coarser = set().union(*(once[ids - {each}] for each in ids))
+        others = [c for c in items if c not in ids and len(c.texts) >= size]
+        others = [c for c in others if c in coarser or grouping.has_once(c)][:3]
+        once[ids] = coarser | {column for column in others if grouping.has_once(column, slips=0)}
+        merit = np.mean(list(map(_is_called_id, ids))) - (len(ids) - 1) / 4
+        merit += run_starts(grouping.key).sum() == len(grouping.sizes)  # its rows stand together
+        merit += (grouping.sizes == size).mean() / 2 - (size > LARGE_GROUP)
+        yield Group(merit - 0.5, grouping, None, False)
+        for item in others:
+            own = merits.get(item, 0) - (item not in once[ids]) / 2
+            yield Group(merit + own, grouping, item, item not in coarser)
+
+
+def _groupings(table: Table, request: Request, columns: list[Column]) -> Iterator[rows.Grouping]:
+    """Part the rows by up to three columns, each of which parts them further."""
+    if request.id:
+        yield rows.Grouping(*map(table.find, as_list(request.id)))
+        return
+    distinct: dict[bytes, Column] = {}
+    for column in sorted(columns, key=lambda c: (not _is_called_id(c), run_starts(c.codes).sum())):
+        distinct.setdefault(column.codes.astype(np.int32).tobytes(), column)
+    tried = sorted(list(distinct.values())[:MOST_IDS], key=lambda column: column.position)
+    useful: set[tuple[Column, ...]] = {()}
+    for ids in (ids for n in (1, 2, 3) for ids in combinations(tried, n)):
+        if useful.issuperset(parts := list(combinations(ids, len(ids) - 1))):
+            grouping = rows.Grouping(*ids)
+            n_fewer = max(rows.keys_of(p, grouping.rows).max() + 1 if p else 0 for p in parts)
+            if n_fewer < len(grouping.sizes) and (grouping.sizes > 1).mean() > 1 / 2:
+                useful.add(ids)
+                yield grouping
+
+
+def _is_called_id(column: Column) -> bool:
+    is_called_so = any(has_role(column, role) for role in ("id", "person", "task"))
+    return is_called_so or has_word(column, headings.OCCASION_WORDS)
+
+
+def _item_merit(column: Column, request: Request) -> float:
+    is_called_so = has_role(column, "item") or has_role(column, "entrant")
+    is_other = _is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
+    is_text = sampled(column, request.conventions) is None
+    return (is_called_so or has_word(column, headings.ITEM_WORDS) / 2) + is_text / 2 - is_other
+
+
+def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator[Guess]:
+    """Try a column as the outcome of each group of rows."""
+    numbers = _numbers(column, request)
+    if numbers is None and len(column.texts) > slots.MOST_ITEMS:
+        return
+    signs: dict[rows.Grouping, list[Guess]] = {}
+    n_scored = 0
+    for merit, grouping, item, is_minimal in groups:
+        if column is item or column in grouping.ids:
+            continue
+        roles: Options = {"id": [each.name for each in grouping.ids]}
+        roles |= {"item": item.name} if item else {}
+        if grouping not in signs:
+            signs[grouping] = list(_signs(column, numbers, grouping, request))
+        found = signs[grouping]
+        if not found and numbers is not None and is_minimal and n_scored < 2:
+            n_scored += 1
+            found = _as_scores(column, grouping)
+        if item and not found and is_minimal and rows.names_the_item(column, grouping, item):
+            yield Guess(
+                merit + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
+            )
+        elif found and (item is None or rows.Grouping(item).varies(column)):
+            merit -= 2 * (
+                _has_one_order(column, numbers, grouping) and not rows.is_called_rank(column)
+            )
+            yield from (Guess(merit + each.merit, roles | each.options) for each in found)
+
+
+def _has_one_order(column: Column, numbers: Array | None, grouping: rows.Grouping) -> bool:
+    """Say whether a column runs the same way in every group, as a counter does."""
+    values = np.arange(len(column.texts)) if numbers is None else np.nan_to_num(numbers)
+    steps = np.sign(np.diff(grouping.matrix(values, column), axis=1))
+    return not (np.fmax.reduce(steps) > np.fmin.reduce(steps)).any()
+
+
+def _signs(
+    column: Column, numbers: Array | None, grouping: rows.Grouping, request: Request
+) -> Iterator[Guess]:
+    """Look for ranks within the groups, or for a word or code that each has just once."""
+    design = 2 * (has_word(column, headings.DESIGN_HEADINGS) or _is_called_id(column))
+    if numbers is not None and np.nanmax(numbers, initial=0) > 1:
+        is_first = numbers == 1
+        has_firsts = grouping.share_with_one(is_first, column) > 1 / 2
+        if has_firsts and (fit := rows.fit_as_ranks(numbers, column, grouping)) >= rows.GOOD_FIT:
+            is_score, is_rank = rows.is_called_score(column), rows.is_called_rank(column)
+            is_named = is_score or (is_rank and fold(column.name) not in rows.WEAK_NAMES)
+            merit = 5 * (fit - 0.5) + HEADING * is_named - design
+            guess = Guess(merit, {"rank": column.name})
+            yield from guess.either_way(is_rank) if is_score else [guess]
+            return
+    if len(column.vocabulary - UNRANKED_WORDS) > len(["won", "drew", "lost"]):
+        return
+    is_mark, words = rows.is_mark(column), np.array(column.texts)
+    for marked in [marks_in(column) == 1] if is_mark else [words == w for w in words if w]:
+        if (share := grouping.share_with_one(marked, column)) >= rows.GOOD_FIT:
+            is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
+            merit = 5 * (share - 0.5) + HEADING * is_named - design
+            if numbers is not None and np.nanmin(numbers) < 0:  # 1 for the best, -1 for the worst
+                yield from Guess(merit, {"rank": column.name}).either_way(False, RANKS)
+            elif is_mark:
+                yield Guess(merit, {"chosen": column.name})
+            else:
+                rest = [word for word in words[~marked].tolist() if word]
+                merit -= 2 * (not has_word(str(words[marked][0]), pairs.WINNER_WORDS))
+                yield Guess(merit, {"chosen": column.name, "unranked": rest})
+
+
+def _as_scores(column: Column, grouping: rows.Grouping) -> list[Guess]:
+    if _is_called_id(column) or has_role(column, "trait") or not grouping.varies(column):
+        return []
+    is_named = rows.is_called_score(column) or _is_low_good([column])
+    merit = HEADING * is_named - (len(column.vocabulary) < 3)
+    return Guess(merit, {"rank": column.name}).either_way(_is_low_good([column]))
+
+
+# Columns that draw on one list of items: two contestants, items in places, or the items shown.
+
+
+def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
+    columns = _tried(table)
+    numbered = filter(lists.share_items, lists.numbered_groups(columns) if request.header else [])
+    sets = dict.fromkeys(map(tuple, [*_vocabularies(columns, request), *numbered]))
+    merits = {shown: _set_merit(shown, request) for shown in sets}
+    for shown in sorted(merits, key=lambda shown: -merits[shown])[:MOST_SETS]:
+        if (merit := merits[shown]) <= 0:
+            break
+        others = [column for column in columns if column not in shown]
+        outcomes = _of_a_pair if len(shown) == 2 else _of_slots
+        found = [_of(layout, merit + m, table, used) for m, layout, used in _picks(shown, others)]
+        found += [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
+        yield from found
+        # With no outcome beside them, their order is all that there is to read.
+        merit += 0.5 - any(guess.merit > merit + 2 for guess in found)
+        yield _of("positions", merit + HEADING * lists.are_named_places(shown), table, shown)
+        for pair in permutations(shown) if len(shown) == 2 else []:
+            is_named = has_word(pair[0], pairs.WINNER_WORDS | pairs.OUTCOME_HEADINGS)
+            if is_named or pair == shown:
+                yield _of("pairs", merit + 0.1 + HEADING * is_named, table, pair)
+    for column in columns:
+        if sides := pairs.split_bouts(column):
+            for merit, options in _of_a_pair(table, request, sides, columns):
+                yield Guess(merit + 2.5, options)
+
+
+def _set_merit(shown: Sequence[Column], request: Request) -> float:
+    is_text = sampled(shown[0], request.conventions) is None
+    merit = is_text + _avoidance(*shown[:2]) + pairs.are_named_alike(shown[:2]) / 2
+    return merit - 2 * bool(doubt_about_listed(list(shown[0].vocabulary))) - 0.5 * (not is_text)
+
+
+def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Column]]:
+    """Gather the columns that share their words, but hardly ever within a row."""
+    is_text = {column: sampled(column, request.conventions) is None for column in columns}
+    left = [c for c in columns if _may_name_items(c) and not has_role(c, "id")]
+    while left:
+        group = [left.pop(0)]
+        items = group[0].vocabulary - UNRANKED_WORDS
+        for column in [each for each in left if is_text[each] == is_text[group[0]]]:
+            words = column.vocabulary - UNRANKED_WORDS
+            if not (n_shared := len(words & items)):
+                continue
+            if is_text[column]:
+                is_like = n_shared >= min(len(words), len(items)) / 2
+            else:  # any two columns of small numbers overlap
+                is_next = column.position == group[-1].position + 1
+                is_like = is_next and n_shared >= max(len(words), len(items)) / 2
+            if is_like or (request.header and pairs.are_named_alike([group[-1], column])):
+                cells = column.head.folded
+                is_repeat = np.any([cells == each.head.folded for each in group], axis=0)
+                if is_repeat[pd.Series(cells).isin(words)].mean() <= MOST_CLASHES * min(
+                    len(group), 3
+                ):
+                    group.append(column)
+                    items = items | words
+        left = [column for column in left if column not in group]
+        if len(group) > 1:
+            yield group
+
+
+def _avoidance(first: Column, second: Column) -> float:
+    """Give 1 if two columns agree far less often than chance would have them, and -2 if not."""
+    a, b = (pd.Series(column.head.folded) for column in (first, second))
+    is_filled = ~a.isin(UNRANKED_WORDS | {""}) & ~b.isin(UNRANKED_WORDS | {""})
+    a, b = a[is_filled], b[is_filled]
+    expected = (a.value_counts() * b.value_counts()).sum() / max(len(a), 1)
+    return 0.5 if expected < 4 else 1 if (a == b).sum() <= expected / 3 else -2
+
+
+def _picks(
+    shown: Sequence[Column], others: list[Column]
+) -> Iterator[tuple[float, str, list[Column]]]:
+    """Find a best and a worst among the items shown, or as the only items shown."""
+    for ends in headings.paired_by_heading([*shown, *others], rows.BEST_WORDS, rows.WORST_WORDS):
+        if set(ends) == set(shown):
+            yield 2, "tricot", list(ends)
+    picks = [column for column in others if len(shown) > 2 and _picks_among(column, shown)]
+    for best, worst in pairwise(picks):
+        if worst.position == best.position + 1 and _avoidance(best, worst) > 0:
+            yield 3, "tricot", [*shown, best, worst]
+
+
+def _picks_among(column: Column, shown: Sequence[Column]) -> bool:
+    if len(column.vocabulary) > len(shown) + 2 and column.vocabulary.isdisjoint(
+        shown[0].vocabulary
+    ):
+        return False
+    sides = slots.picked_sides(column.head, [each.head for each in shown])
+    return bool((sides != slots.UNKNOWN).mean() >= NEARLY_ALL and sides.max() == len(shown) - 1)
+
+
+def _of_slots(
+    table: Table, request: Request, shown: Sequence[Column], others: list[Column]
+) -> Iterator[Guess]:
+    """Find a column that picks one of the items shown, or a column of numbers for each."""
+    for column in others:
+        if _picks_among(column, shown):
+            by_name = not column.vocabulary.isdisjoint(shown[0].vocabulary)
+            merit = 1 + 1.5 * by_name + HEADING * has_word(column, pairs.OUTCOME_HEADINGS)
+            yield Guess(merit, {"columns": span(shown), "layout": "slots", "chosen": column.name})
+    numeric = [column for column in others if sampled(column, request.conventions) is not None]
+    for each in slots.by_slot(numeric).values():
+        if len(outcome := list(each.values())) == len(shown):
+            matrix = numbers_in(outcome, request.conventions)
+            are_ranks = rank_shares(matrix).valid >= NEARLY_ALL or _is_low_good(outcome)
+            merit = 1 + 2 * (are_ranks or rows.is_called_score(outcome[0]))
+            yield from _of("slots", merit, table, [*shown, *outcome]).either_way(are_ranks)
+
+
+def _of_a_pair(
+    table: Table, request: Request, pair: Sequence[Column], others: list[Column]
+) -> Iterator[Guess]:
+    """Find what may say who won: a name, a code, a margin, or two scores."""
+    numbers = {}
+    for column in others:
+        if (each := _numbers(column.head, request)) is not None:
+            numbers[column] = each[column.head.codes]
+        named = HEADING * has_word(column, pairs.OUTCOME_HEADINGS | pairs.MARGIN_WORDS)
+        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or _is_called_id(column))
+        guess = _of("pairs", named, table, [*pair, column])
+        if (won := pairs.winners(column, pair)) is not None and np.nanstd(won) > 0:
+            is_plain = column not in numbers or len(column.vocabulary) > FEW_CODES
+            yield guess._replace(merit=guess.merit + 1 + 2 * is_plain + _consistency(pair, won))
+        elif column in numbers and np.nanmin(numbers[column], initial=0) < 0:
+            merit = guess.merit + 1 + _consistency(pair, np.sign(numbers[column]))
+            yield from guess._replace(merit=merit).either_way(False)
+        elif 1 < len(column.vocabulary) <= FEW_CODES:
+            yield from _coded(guess, column.head, pair, numbers.get(column))
+    for scores in combinations(list(numbers)[:MOST_ITEMS], 2):
+        is_sided = pairs.differ_alike(scores, pair)
+        is_like = pairs.are_named_alike(scores) or scores[1].position == scores[0].position + 1
+        first, second = (numbers[column] for column in pairs.in_side_order(scores, pair))
+        if (is_sided or is_like) and _overlap(first, second) and not _is_trait(pair[0], scores[0]):
+            is_named = has_word(scores[0], pairs.SCORE_WORDS) or _is_low_good(scores)
+            merit = (
+                1.5 * is_sided
+                - 0.5
+                + HEADING * is_named
+                + _consistency(pair, np.sign(first - second))
+            )
+            guess = _of("pairs", merit, table, [*pair, *pairs.in_side_order(scores, pair)])
+            is_low_good = _is_low_good(scores) or has_word(scores[0], pairs.AGAINST_WORDS)
+            yield from guess.either_way(is_low_good, SCORES + is_named)
+
+
+def _coded(
+    guess: Guess, column: Column, pair: Sequence[Column], numbers: Array | None
+) -> Iterator[Guess]:
+    """Take a few codes for a scale, or two of them for the sides and the rest for no result."""
+    codes = [column.texts[k] for k in np.argsort(-column.frequencies, kind="stable")]
+    codes = [code for code in codes if fold(code) not in pairs.MISSING_WORDS | {""}]
+    cells = np.array(column.texts, object)[column.codes]
+    if numbers is not None and len(codes) > 2:
+        merit = guess.merit + _consistency(pair, numbers) - 0.5
+        yield from guess._replace(merit=merit).either_way(False, 0.5)
+    ways = []
+    for sides in combinations(codes[:3], 2):
+        rest = [code for code in codes if code not in sides]
+        won = np.select([cells == side for side in sides], [1, -1], np.nan)
+        merit = guess.merit + _consistency(pair, won) + 3 * (~np.isnan(won)).mean() - 3
+        ways.append(Guess(merit, guess.options | ({"unranked": rest} if rest else {})))
+    for way in sorted(ways, key=lambda way: -way.merit)[: 1 + (len(codes) == 3)]:
+        yield from way.either_way(False, 0.2)
+
+
+def _consistency(pair: Sequence[Column], outcome: Array) -> float:
+    """Give up to 2 if contestants who raise the outcome on one side lower it on the other."""
+    is_known = ~np.isnan(outcome)
+    if not is_known.any() or not (spread := outcome[is_known].std()):
+        return 0
+    scaled = (outcome[is_known] - outcome[is_known].mean()) / spread
+    first, second = (
+        pd.Series(scaled).groupby(column.head.folded[is_known]).agg(["sum", "size"])
+        for column in pair
+    )
+    both = (first * second).sum()
+    return float(np.clip(-both["sum"] / np.sqrt(max(both["size"], 1)) / 2, -2, 2))
+
+
+def _overlap(first: Array, second: Array) -> bool:
+    """Say whether each of two columns of numbers is now and then the greater."""
+    n_above, n_below = (first > second).sum(), (first < second).sum()
+    return bool(min(n_above, n_below) > (n_above + n_below) / 20)
+
+
+def _is_trait(item: Column, column: Column) -> bool:
+    """Say whether each item always has the same number, as it has one height or one id."""
+    return rows.repeats(item) and not rows.Grouping(item).varies(column)
+
+
+# Blocks of numbers on one scale, lists in one cell, and attributes with a column per item.
+
+
+def _grids(table: Table, request: Request) -> Iterator[Guess]:
+    ranks = wide.rank_columns(table, request)
+    sure, unsure, rest = blocks.find_blocks(ranks)
+    are_ranks = sure + unsure
+    scales = [block.columns for block in rest if wide.is_grid(block, ranks)]
+    taken = set(chain(*are_ranks, *scales))
+    others = [each for each in _on_one_scale(list(ranks), request) if not taken >= set(each)]
+    for columns in are_ranks + scales + others:
+        are_items = lists.numbers_are_items(columns, request)
+        if are_items is not False and columns in are_ranks:
+            yield _of("positions", 4 + bool(are_items), table, columns)
+        grid = wide.Wide(table, request, columns)
+        is_score = headings.are_called(columns, headings.SCORE_HEADINGS)
+        if columns in are_ranks and not is_score:
+            merit = 4.1 - 2 * (
+                bool(are_items) or headings.are_called(columns, headings.DESIGN_HEADINGS)
+            )
+            yield _of("wide", merit, table, columns)
+            continue
+        is_asked = grid.says(headings.SPEAKS_OF_RANKS)
+        merit = 1.7 + 0.8 * (columns in scales) + HEADING * (is_score or is_asked)
+        is_low_good = not (is_score or grid.looks_like_ratings()) or _is_low_good(columns)
+        guess = _of("wide", merit, table, columns)
+        first, second = guess.either_way(is_low_good, SCORES + (is_asked or is_low_good) / 2)
+        yield from (guess if is_low_good and columns in scales else first, second)
+        names = [c for c in table.columns[: columns[0].position] if c not in ranks]
+        for label in list(filter(wide.is_label, names))[:1]:
+            down = rank_shares(blocks.matrix_of(columns, ranks).T).untied
+            merit = 1 + 2.5 * down + 2 * (len(columns) > len(table.rows))
+            yield from _of("voters", merit, table, [label, *columns]).either_way(down > 1 / 2)
+
+
+def _on_one_scale(columns: list[Column], request: Request) -> Iterator[list[Column]]:
+    """Find each question, and each run of columns, in which every column spans the same middle."""
+    run: list[Column] = []
+    low, high = np.inf, -np.inf
+    for column in columns:
+        numbers = meanings(column.head, request.conventions)[0]
+        least, most = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+        is_next = bool(run) and column.position == run[-1].position + 1
+        shared = min(most, high) - max(least, low)
+        if is_next and not shared < (max(most, high) - min(least, low)) / 4:
+            run.append(column)
+            low, high = np.fmin(low, least), np.fmax(high, most)
+            continue
+        yield from [run] * (len(run) > 2)
+        is_other = (
+            _is_called_id(column) or has_role(column, "trait") or (np.diff(numbers) == 1).all()
+        )
+        run, low, high = [column] * (not is_other), least, most
+    yield from [run] * (len(run) > 2)
+
+
+def _lists(table: Table, request: Request) -> Iterator[Guess]:
+    for column in _tried(table):
+        if sampled(column, request.conventions) is None and lists.orders_in(column.head):
+            yield _of("list", 3 - (lists.splitter_of(column) == " "), table, [column])
+
+
+def _attributes(table: Table, request: Request) -> Iterator[Guess]:
+    by_stem = slots.by_stem(table.columns)
+    for choice in [table.find(request.chosen)] if request.chosen else _tried(table):
+        for reading in slots.Stems.of_choice(table, request, choice, by_stem):
+            by_name = not (reading.are_coded or reading.items[0].isdecimal())
+            merit = 2 * by_name + min(len(reading.stems), 3) * (0.7 if reading.are_coded else 0.9)
+            merit += 2 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))
+            yield Guess(merit, reading.pick)
