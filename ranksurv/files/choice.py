@@ -30,7 +30,13 @@ from ranksurv.files.layouts.lists import ListInOneCell, Marks, Positions, number
 from ranksurv.files.layouts.maxdiff_grid import MaxDiffGrid
 from ranksurv.files.layouts.pairs import Pairs
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
-from ranksurv.files.layouts.rows import BestWorstRows, ChosenRows, LongRanks, SurvivalRecords
+from ranksurv.files.layouts.rows import (
+    BestWorstRows,
+    ChosenRows,
+    LongRanks,
+    RowPerItem,
+    SurvivalRecords,
+)
 from ranksurv.files.layouts.slots import Slots, Stems, Tricot
 from ranksurv.files.layouts.wide import VotersInColumns, Wide
 from ranksurv.files.request import Options, Request
@@ -157,7 +163,7 @@ def _recognised(table: Table, request: Request, layouts: list[type[Layout]]) -> 
     for kind in layouts:
         if not any(each.HAS_ROW_PER_ITEM and each.proof > kind.BEST_PROOF for each in found):
             found += [each for each in kind.recognise(table, request) if not _is_undone(each)]
-    return found
+    return [r for r in found if not (isinstance(r, RowPerItem) and r.is_by_chance(found))]
 
 
 def _is_undone(reading: Layout) -> bool:

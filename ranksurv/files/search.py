@@ -58,13 +58,15 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
     """Guess at readings that go with what the user said, and gain by what was said."""
     given = request.given
     luck = np.log(max(len(_tried(table)) / 12, 1)) / 2  # among many columns, some fit by chance
+    passed: list[Options] = []
     for family in (_row_per_item, _items_in_columns, _grids, _lists, _attributes):
         for merit, options in family(table, request):
-            merit -= luck * (family is not _grids)
             said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
-            if all(fold(str(options[name])) == fold(str(given[name])) for name in said):
-                merit += len(said) + bool(request.id)
-                if merit >= LEAST_MERIT:
+            merit += len(said) + bool(request.id) - luck * (family is not _grids)
+            roles = {name: value for name, value in options.items() if name != "best"}
+            if merit >= LEAST_MERIT or roles in passed[-1:]:  # or the same from the other end
+                passed.append(roles)
+                if all(fold(str(options[name])) == fold(str(given[name])) for name in said):
                     yield Guess(merit, options | {k: given[k] for k in options.keys() & given})
 
 
@@ -264,7 +266,8 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
         merit += 0.5 - any(guess.merit > merit + 2 for guess in found)
         yield _of("positions", merit + HEADING * lists.are_named_places(shown), table, shown)
         for pair in permutations(shown) if len(shown) == 2 else []:
-            is_named = has_word(pair[0], pairs.WINNER_WORDS | pairs.OUTCOME_HEADINGS)
+            words = pairs.WINNER_WORDS | pairs.OUTCOME_HEADINGS
+            is_named = has_word(pair[0], words) and not has_word(pair[1], words)
             if is_named or pair == shown:
                 yield _of("pairs", merit + 0.1 + HEADING * is_named, table, pair)
     for column in columns:
@@ -314,7 +317,9 @@ def _avoidance(first: Column, second: Column) -> float:
     is_filled = ~a.isin(UNRANKED_WORDS | {""}) & ~b.isin(UNRANKED_WORDS | {""})
     a, b = a[is_filled], b[is_filled]
     expected = (a.value_counts() * b.value_counts()).sum() / max(len(a), 1)
-    return 0.5 if expected < 4 else 1 if (a == b).sum() <= expected / 3 else -2
+    if expected < 4 or expected < len(a) * MOST_CLASHES / 2:  # too rare to tell
+        return 0.5
+    return 1 if (a == b).sum() <= expected / 3 else -2
 
 
 def _picks(
@@ -459,6 +464,8 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
                 bool(are_items) or headings.are_called(columns, headings.DESIGN_HEADINGS)
             )
             yield _of("wide", merit, table, columns)
+            continue
+        if wide.is_yes_or_no(blocks.matrix_of(columns, ranks)) and not is_score:
             continue
         is_asked = grid.says(headings.SPEAKS_OF_RANKS)
         merit = 1.7 + 0.8 * (columns in scales) + HEADING * (is_score or is_asked)

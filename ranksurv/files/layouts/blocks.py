@@ -40,11 +40,13 @@ class Block(NamedTuple):
     columns: list[Column]
     kind: str
     shares: RankShares
+    is_small: bool  # a whole question or run, whose few rows are all rankings
 
     @property
     def fit(self) -> tuple[float, int]:
         fit = 3 * self.shares.valid + self.shares.strict + BENEFIT_OF_THE_DOUBT[self.kind]
-        return fit, len(self.columns)
+        least = 1 / 2 if self.kind == "run" else SLIPS
+        return fit + (self.is_small and least <= self.shares.strict < 1), len(self.columns)
 
     def overlaps(self, other: "Block") -> bool:
         return not set(self.columns).isdisjoint(other.columns)
@@ -72,7 +74,7 @@ def find_blocks(ranks: Ranks) -> tuple[list[list[Column]], list[list[Column]], l
         if run.shares.strict < 1 and not _is_several(list(map(question.get, run.columns)))
         for part in _trims(run.columns, ranks)
     ]
-    for part in [*parts, *_grown(free, ranks)]:
+    for part in [*parts, *_grown([c for c in free if not has_role(c, "id")], ranks)]:
         block = _block(part, "part", ranks)
         is_tied = len(part) > 2 and block.shares.alike >= 1 - SLIPS
         if (is_tied or block.shares.strict >= NEARLY_ALL) and _is_proved(
@@ -100,7 +102,13 @@ def _is_several(questions: list[int | None]) -> bool:
 
 
 def _block(columns: list[Column], kind: str, ranks: Ranks) -> Block:
-    return Block(columns, kind, rank_shares(matrix_of(columns, ranks)))
+    shares = rank_shares(matrix := matrix_of(columns, ranks))
+    is_small = kind != "part" and keeps_the_rule(matrix, shares)
+    if is_small and kind == "run":  # it may take in the number of the row, or a count with zeros
+        is_numbered = (matrix[:, 0] == np.arange(1, len(matrix) + 1)).all()
+        is_small = not (is_numbered or np.isnan(matrix).any())
+    is_small = is_small and not SPEAKS_OF_RATINGS.search(heading_text(columns))
+    return Block(columns, kind, shares, is_small)
 
 
 def matrix_of(columns: Sequence[Column], ranks: Ranks) -> Array:
@@ -110,10 +118,8 @@ def matrix_of(columns: Sequence[Column], ranks: Ranks) -> Array:
 def _is_proved(block: Block, ranks: Ranks, n_left_out: int) -> bool:
     matrix = matrix_of(block.columns, ranks)
     # Columns that each keep their own code, as ticked boxes do, never tie either.
-    varies = len(matrix) < FEW_ROWS or (np.fmax.reduce(matrix) > np.fmin.reduce(matrix)).any()
-    is_small = block.kind != "part" and keeps_the_rule(matrix, block.shares)
-    is_small = is_small and not SPEAKS_OF_RATINGS.search(heading_text(block.columns))
-    return bool(varies) and (is_small or proves_ranks(matrix, block.shares, n_left_out))
+    varies = len(matrix) < 2 * FEW_ROWS or (np.fmax.reduce(matrix) > np.fmin.reduce(matrix)).any()
+    return bool(varies) and (block.is_small or proves_ranks(matrix, block.shares, n_left_out))
 
 
 def _holds_ordinals(columns: list[Column], ranks: Ranks) -> bool:
@@ -130,6 +136,8 @@ def _rivals(other: Block, block: Block) -> bool:
     """Ties can hide a stray column, and a question is not to be cut without asking."""
     if block.kind == "question" or other.columns == block.columns or not other.overlaps(block):
         return False
+    if any(each.is_small and each.shares.strict for each in (block, other)):
+        return other.is_small and len(block.columns) < len(other.columns)
     is_as_good = other.shares.valid >= block.shares.valid - SLIPS
     return is_as_good and (block.shares.strict < 1 / 2 or other.kind == "question")
 

@@ -442,7 +442,10 @@ class ListInOneCell(Layout):
                 is_even = max(lengths.values()) >= NEARLY_ALL * lengths.total()
                 is_named = SPEAKS_OF_RANKS.search(heading_text([column]))
                 is_shown = is_even or is_named or len(table.columns) <= FEW_COLUMNS
-                if is_shown or splitter_of(column) == ">":
+                splitter, items = splitter_of(column), set(chain(*lists))
+                is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked
+                is_poll = splitter in ";|" and len(items) <= FEW_ITEMS and not is_closed
+                if is_shown or is_poll or splitter == ">":
                     yield cls(table, request, [column], Proof.SHOWN)
 
     @classmethod

@@ -138,8 +138,9 @@ def proves_ranks(ranks: Array, seen: RankShares, n_left_out: int = 0) -> bool:
 
 def keeps_the_rule(ranks: Array, seen: RankShares) -> bool:
     """A few rows cannot beat ratings by the odds. They are ranks if not one of them is amiss."""
-    is_few = len(_some_answers(ranks)) <= FEW_ANSWERS
-    return bool(is_few and seen.alike == 1 and (seen.strict > 0 or np.nanmax(ranks) > 2))
+    if len(_some_answers(ranks)) > FEW_ANSWERS or seen.alike < 1:
+        return False
+    return bool(seen.strict > 0 or np.nanmax(ranks) > max(2, ranks.shape[1] / 2))
 
 
 def _surprise(share: float, chance: float) -> float:

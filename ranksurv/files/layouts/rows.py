@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import product
+from itertools import chain, product
 from typing import ClassVar, Self
 
 import numpy as np
@@ -111,6 +111,12 @@ class RowPerItem(Layout):
     @property
     def place(self) -> str:
         return ", ".join(f"{role} {names_of(columns)}" for role, columns in self.roles.items())
+
+    def is_by_chance(self, others: Sequence[Layout]) -> bool:
+        """A few rows fall into rankings in many ways, so unnamed ones yield their columns."""
+        mine = set(chain(*self.roles.values()))
+        theirs = (each.columns for each in others if not each.HAS_ROW_PER_ITEM)
+        return self.proof is Proof.SHOWN and not mine.isdisjoint(chain(*theirs))
 
     def sides(self) -> SideColumns:
         """Convert all but the outcome, with one spelling for each item."""
@@ -271,7 +277,7 @@ class Roles:
         named = list(filter(repeats, self.given_or_named("id"))) or ranker
         named = named or [column for column in self._repeating if has_role(column, "person")]
         together = (c for c in self._repeating if run_starts(c.codes).sum() == len(c.texts) > 1)
-        return (named or list(together))[:MOST_IDS_TRIED]
+        return (named or [c for c in together if not has_role(c, "item")])[:MOST_IDS_TRIED]
 
     @cached_property
     def usual(self) -> list[Grouping]:
@@ -516,8 +522,8 @@ def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | No
         return False
     matrix = grouping.matrix(meanings(rank, roles.request.conventions)[0], rank)
     items = grouping.matrix(np.arange(len(item.texts)), item) if item else np.zeros_like(matrix)
-    is_counter = ((matrix == np.arange(1, matrix.shape[1] + 1)) | np.isnan(matrix)).all()
-    is_counter = is_counter and not is_called_rank(rank)
+    is_counter = np.array_equal(matrix[grouping.key, grouping.place], grouping.place + 1)
+    is_counter = is_counter and not (is_called_rank(rank) or has_role(rank, "chosen"))
     if not is_counter and _tells_apart(matrix, items):
         return False
     measures = _measures(roles, grouping, rank)

@@ -106,7 +106,7 @@ class Wide(Layout):
         return order_rule(self.request.conventions, long, RANK_ENDS)
 
     def doubt(self, long: LongTable) -> str:
-        if self.request.best is None and _is_yes_or_no(self._sample):
+        if self.request.best is None and is_yes_or_no(self._sample):
             return "its cells are two codes, as for yes and no, and nothing says which is better"
         return ""
 
@@ -135,7 +135,7 @@ class Wide(Layout):
     def _rating_notes(self) -> list[str]:
         """Ratings order items too, but their best end is usually the highest."""
         matrix = self._sample
-        if self.request.best or not len(matrix) or self._are_ranks or _is_yes_or_no(matrix):
+        if self.request.best or not len(matrix) or self._are_ranks or is_yes_or_no(matrix):
             return []
         advice = "Many rows have ties. If these are ratings and more is better, pass "
         is_tied = rank_shares(matrix).untied < 1 / 2
@@ -157,10 +157,10 @@ def _may_lack_header(table: Table) -> bool:
     return table.separator in (" ", "\t") and all(c.name.isdecimal() for c in table.columns)
 
 
-def _is_yes_or_no(matrix: Array) -> bool:
+def is_yes_or_no(matrix: Array) -> bool:
     """Two codes, with ties, and neither one first choice in each row nor the top two places."""
     values = np.unique(matrix[~np.isnan(matrix)])
-    if len(values) != 2 or rank_shares(matrix).untied >= MOST:
+    if len(values) != 2 or (values % 1).any() or rank_shares(matrix).untied >= MOST:
         return False
     n_firsts = (matrix == values[0]).sum(axis=1)
     is_top_two = n_firsts.all() and np.isnan(matrix).any(axis=1).mean() >= 1 / 2
@@ -235,7 +235,7 @@ def _most_being_rankings(numeric: dict[Column, Array]) -> list[Column]:
     """List the columns that are rankings; none, as soon as too many are not."""
     voters, least = [], NEARLY_ALL * (len(numeric) - 2)
     for k, (column, values) in enumerate(numeric.items(), 1):
-        if rank_shares(values[None]).valid:
+        if rank_shares(values[None]).valid or np.nansum(values) == 1:
             voters.append(column)
         elif len(voters) + len(numeric) - k < least:
             return []
