@@ -126,17 +126,20 @@ def _unproved(
         reading = found[0].trial.reading
         if reading.request.given.keys() <= request.given.keys() | NAMING_COLUMNS:
             return choose(load, reading.request, name)
-    if request.header and _begins_with_an_answer(load(request)[0]):
+    if request.header and _begins_with_an_answer(load(request)[0], request):
         raise _proposing(no_header(), [*_followed(load, request, no_header()), *found[:2]], name)
     raise _proposing(_none_found(load(request), request, dismissed, bool(found)), found, name)
 
 
-def _begins_with_an_answer(table: Table) -> bool:
+def _begins_with_an_answer(table: Table, request: Request) -> bool:
     """Say whether most headings are numbers, or come again as cells."""
     cells = set().union(*(column.vocabulary for column in table.columns))
-    names = [fold(column.name) for column in table.columns]
-    n_like = sum(name in cells or bool(re.fullmatch(r"[-\d.,:/ ]+", name)) for name in names)
-    return n_like > len(names) / 2 and bool(table.separator or table.sheet)
+    n_like = sum(
+        bool(re.fullmatch(r"[-\d.,:/ ]+", column.name))
+        or (fold(column.name) in cells and sampled(column, request.conventions) is None)
+        for column in table.columns
+    )
+    return n_like > len(table.columns) / 2 and bool(table.separator or table.sheet)
 
 
 def _standing(tables: list[Table], request: Request) -> tuple[list[Trial], list[Trial]]:

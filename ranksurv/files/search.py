@@ -30,6 +30,7 @@ from ranksurv.files.layouts.rank_columns import (
 )
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
+from ranksurv.rankings.pairs import heading_words
 
 LEAST_MERIT = 2.5
 HEADING = 1.5  # the merit of a heading that suits the outcome
@@ -270,6 +271,8 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
             is_named = has_word(pair[0], words) and not has_word(pair[1], words)
             if is_named or pair == shown:
                 yield _of("pairs", merit + 0.1 + HEADING * is_named, table, pair)
+    if pairs.is_cross_table(table.columns):
+        yield from _of("pairs", 4, table, table.columns).either_way(False)
     for column in columns:
         if sides := pairs.split_bouts(column):
             for merit, options in _of_a_pair(table, request, sides, columns):
@@ -279,7 +282,7 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
 def _set_merit(shown: Sequence[Column], request: Request) -> float:
     is_text = sampled(shown[0], request.conventions) is None
     merit = is_text + _avoidance(*shown[:2]) + pairs.are_named_alike(shown[:2]) / 2
-    return merit - 2 * bool(doubt_about_listed(list(shown[0].vocabulary))) - 0.5 * (not is_text)
+    return merit - 2 * bool(doubt_about_listed(list(shown[0].vocabulary))) - 0.25 * (not is_text)
 
 
 def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Column]]:
@@ -295,10 +298,12 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
                 continue
             if is_text[column]:
                 is_like = n_shared >= min(len(words), len(items)) / 2
+                is_like |= request.header and pairs.are_named_alike([group[-1], column])
             else:  # any two columns of small numbers overlap
                 is_next = column.position == group[-1].position + 1
                 is_like = is_next and n_shared >= max(len(words), len(items)) / 2
-            if is_like or (request.header and pairs.are_named_alike([group[-1], column])):
+                is_like |= request.header and _are_in_turn(group[-1], column)
+            if is_like:
                 cells = column.head.folded
                 is_repeat = np.any([cells == each.head.folded for each in group], axis=0)
                 if is_repeat[pd.Series(cells).isin(words)].mean() <= MOST_CLASHES * min(
@@ -309,6 +314,13 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
         left = [column for column in left if column not in group]
         if len(group) > 1:
             yield group
+
+
+def _are_in_turn(first: Column, second: Column) -> bool:
+    """Say whether two headings differ only as 2 and 3 do, or as left and right."""
+    words = heading_words(first.name) ^ heading_words(second.name)
+    numbers = sorted(int(word) for word in words if word.isdecimal())
+    return words in pairs.SIDES or (len(words) == 2 and np.diff(numbers).tolist() == [1])
 
 
 def _avoidance(first: Column, second: Column) -> float:
@@ -476,7 +488,7 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
         names = [c for c in table.columns[: columns[0].position] if c not in ranks]
         for label in list(filter(wide.is_label, names))[:1]:
             down = rank_shares(blocks.matrix_of(columns, ranks).T).untied
-            merit = 1 + 2.5 * down + 2 * (len(columns) > len(table.rows))
+            merit += 2.5 * down + np.clip(np.log(len(columns) / len(table.rows)), -2, 1) - 0.3
             yield from _of("voters", merit, table, [label, *columns]).either_way(down > 1 / 2)
 
 

@@ -100,6 +100,9 @@ class Pairs(Layout):
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
+        if is_cross_table(columns):
+            table = _unfolded(table, columns, request)
+            return cls(table, replace(request, best=None), table.columns)
         if len(columns) < 4 and (pair := split_bouts(columns[0])):
             rest = [column for column in table.columns if column is not columns[0]]
             table, columns = replace(table, columns=[*pair, *rest]), [*pair, *columns[1:]]
@@ -217,6 +220,26 @@ def _graded(cells: pd.Series) -> Array | None:
     return np.sign(numbers.to_numpy(float) - middle)
 
 
+def is_cross_table(columns: Sequence[Column]) -> bool:
+    """Say whether the first column names the contestants, and the rest are headed by them."""
+    names = {fold(column.name) for column in columns[1:]}
+    return len(columns[0].codes) == len(names) > 2 and names == columns[0].vocabulary
+
+
+def _unfolded(table: Table, columns: Sequence[Column], request: Request) -> Table:
+    """Give a row for each two contestants of a cross table, with the wins of each."""
+    names = [columns[0].words[code] for code in columns[0].codes]
+    by_name = {fold(column.name): column for column in columns[1:]}
+    cells = np.column_stack([by_name[fold(name)].folded for name in names])
+    cells = np.vectorize(lambda cell: {"true": "1", "false": "0"}.get(cell, cell), "O")(cells)
+    row, other = np.triu_indices(len(names), 1)
+    tallies = [cells[row, other], cells[other, row]][:: -1 if request.best == "lowest" else 1]
+    parts = zip(("row", "column", "wins", "losses"), [*np.array(names)[[row, other]], *tallies])
+    note = f"Each cell counts the {'losses' if request.best == 'lowest' else 'wins'} of its row."
+    unfolded = [Column.of(k, name, values) for k, (name, values) in enumerate(parts)]
+    return replace(table, columns=unfolded, rows=table.rows[row], notes=[*table.notes, note])
+
+
 def split_bouts(column: Column) -> list[Column]:
     """Part a column of cells such as ``Ann vs. Bo`` into two that share names; else give none."""
     if column.is_measurement or not VERSUS.search(column.head.words[0]):
@@ -265,7 +288,7 @@ def _may_meet(pair: Sequence[Column], request: Request) -> bool:
 def _are_tallies(columns: Sequence[Column]) -> bool:
     """Say whether two columns count each side's wins."""
     return len(columns) == 2 and all(
-        heading_words(column.name) & TALLY_WORDS and _are_counts(column) for column in columns
+        has_word(column, TALLY_WORDS) and _are_counts(column) for column in columns
     )
 
 
