@@ -25,20 +25,10 @@ from ranksurv.files.headings import (
     question_asked,
     stated_best,
 )
+from ranksurv.files.layouts import lists, rows, slots, wide
 from ranksurv.files.layouts.layout import Layout, Proof
-from ranksurv.files.layouts.lists import ListInOneCell, Marks, Positions, numbers_are_items
-from ranksurv.files.layouts.maxdiff_grid import MaxDiffGrid
 from ranksurv.files.layouts.pairs import Pairs
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
-from ranksurv.files.layouts.rows import (
-    BestWorstRows,
-    ChosenRows,
-    LongRanks,
-    RowPerItem,
-    SurvivalRecords,
-)
-from ranksurv.files.layouts.slots import Slots, Stems, Tricot
-from ranksurv.files.layouts.wide import VotersInColumns, Wide
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable
@@ -48,8 +38,9 @@ from ranksurv.rankings.translate import spelled
 LAYOUTS: dict[str, type[Layout]] = {
     layout.NAME: layout
     for layout in (
-        *(SurvivalRecords, LongRanks, BestWorstRows, ChosenRows, MaxDiffGrid, Slots, Tricot),
-        *(Marks, Pairs, VotersInColumns, Positions, Wide, ListInOneCell, Stems),
+        *(rows.SurvivalRecords, rows.LongRanks, rows.BestWorstRows, rows.ChosenRows),
+        *(slots.MaxDiffGrid, slots.Slots, slots.Tricot, lists.Marks, Pairs, wide.VotersInColumns),
+        *(lists.Positions, wide.Wide, lists.ListInOneCell, slots.Stems),
     )
 }
 ROLE_OPTIONS = ("columns", "item", "rank", "event", "chosen", "available", "stems", "side")
@@ -98,10 +89,9 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
     if len(rivals) == 1:
         if first.error is None:
             return _taken(first, failed)
-        found = list(_followed(load, request, first.error)) or list(
-            _proposals(load, request, first)
-        )
-        raise _proposing(first.error, found or _searched(load, request), name)
+        found = list(_followed(load, request, first.error))
+        found = found or list(_proposals(load, request, first)) or _searched(load, request)
+        raise _proposing(first.error, found, name)
 
     variants = [list(_proposals(load, request, trial)) for trial in rivals]
     most = max(MOST_PROPOSED, len(rivals))
@@ -166,13 +156,13 @@ def _recognised(table: Table, request: Request, layouts: list[type[Layout]]) -> 
     for kind in layouts:
         if not any(each.HAS_ROW_PER_ITEM and each.proof > kind.BEST_PROOF for each in found):
             found += [each for each in kind.recognise(table, request) if not _is_undone(each)]
-    return [r for r in found if not (isinstance(r, RowPerItem) and r.is_by_chance(found))]
+    return [r for r in found if not (isinstance(r, rows.RowPerItem) and r.is_by_chance(found))]
 
 
 def _is_undone(reading: Layout) -> bool:
     """Points and orders of running are permutations too, so such a heading undoes the proof."""
     outcome = reading.columns[2:] if isinstance(reading, Pairs) else reading.columns
-    words = DESIGN_HEADINGS | (SCORE_HEADINGS if isinstance(reading, Wide) else set())
+    words = DESIGN_HEADINGS | (SCORE_HEADINGS if isinstance(reading, wide.Wide) else set())
     return bool(reading.proof < Proof.DECLARED and outcome and are_called(outcome, words))
 
 
@@ -229,20 +219,22 @@ def _picked(table: Table, request: Request, layouts: list[type[Layout]]) -> Layo
     if len(layouts) == 1:
         return layouts[0].picked(table, request, columns)
     narrowed = replace(table, columns=columns)
-    for layout in (MaxDiffGrid, Slots, Tricot, Marks, Pairs):
-        for reading in layout.recognise(table if layout is MaxDiffGrid else narrowed, request):
+    for layout in (slots.MaxDiffGrid, slots.Slots, slots.Tricot, lists.Marks, Pairs):
+        for reading in layout.recognise(
+            table if layout is slots.MaxDiffGrid else narrowed, request
+        ):
             if set(reading.columns) >= set(columns):
                 return replace(reading, table=table, proof=Proof.DECLARED)
     if len(columns) == 1:
-        return ListInOneCell.picked(table, request, columns)
+        return lists.ListInOneCell.picked(table, request, columns)
     n_texts = sum(sampled(column, request.conventions) is None for column in columns)
-    are_items = n_texts > len(columns) / 2 or numbers_are_items(columns, request)
+    are_items = n_texts > len(columns) / 2 or lists.numbers_are_items(columns, request)
     if are_items is None:
         raise InputError(
             "The numbers could be the rank of each item, or the item in each place. Pass ",
             *(Remedy(layout="wide"), " or ", Remedy(layout="positions"), "."),
         )
-    return (Positions if are_items else Wide).picked(table, request, columns)
+    return (lists.Positions if are_items else wide.Wide).picked(table, request, columns)
 
 
 def named_columns(table: Table, columns: object) -> list[Column]:
@@ -281,7 +273,7 @@ def _directed(reading: Layout) -> tuple[Layout, list[str]]:
     if request.best or not reading.HAS_DIRECTION:
         return reading, []
     ranks = [c for c in reading.columns if sampled(c, request.conventions) is not None]
-    holds_ranks = bool(ranks) and not isinstance(reading, Positions)
+    holds_ranks = bool(ranks) and not isinstance(reading, lists.Positions)
     if not (words := stated_best(ranks if holds_ranks else reading.columns, holds_ranks)):
         return reading, []
     codes = [code for code in CODES_FOR_BLANK if any(str(code) in c.texts for c in ranks)]

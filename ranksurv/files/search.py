@@ -14,12 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array, run_starts
-from ranksurv.core.columns import as_list
 from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
 from ranksurv.files.headings import has_role, has_word, span
 from ranksurv.files.labels import doubt_about_listed
-from ranksurv.files.layouts import blocks, lists, pairs, rows, slots, wide
+from ranksurv.files.layouts import lists, pairs, rows, slots, wide
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     marks_in,
@@ -36,7 +35,7 @@ LEAST_MERIT = 2.5
 HEADING = 1.5  # the merit of a heading that suits the outcome
 SCORES, RANKS = 0.9, 2.5  # what a guess loses when it is turned to run from the other end
 MOST_TRIED = 120  # columns
-MOST_IDS, MOST_ITEMS = 12, 24  # columns tried in these roles
+MOST_ITEMS = 24  # columns, tried as the item or as a score
 FEW_CODES = 7  # in a column that says who won
 MOST_CLASHES = 0.1  # of the rows may show an item twice
 MOST_SETS = 6  # of columns that share their items
@@ -125,13 +124,13 @@ def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[G
     items = sorted(merits, key=lambda column: -merits[column])[:MOST_ITEMS]
     items = [table.find(request.item)] if request.item else items
     once: dict[frozenset[Column], set[Column]] = defaultdict(set)
-    for grouping in _groupings(table, request, repeating):
+    for grouping in rows.Roles(table, request).groupings:
         ids, size = frozenset(grouping.ids), np.median(grouping.sizes)
         coarser = set().union(*(once[ids - {each}] for each in ids))
         others = [c for c in items if c not in ids and len(c.texts) >= size]
         others = [c for c in others if c in coarser or grouping.has_once(c)][:3]
         once[ids] = coarser | {column for column in others if grouping.has_once(column, slips=0)}
-        merit = np.mean(list(map(_is_called_id, ids))) - (len(ids) - 1) / 4
+        merit = np.mean(list(map(rows.is_called_id, ids))) - (len(ids) - 1) / 4
         merit += run_starts(grouping.key).sum() == len(grouping.sizes)  # its rows stand together
         merit += (grouping.sizes == size).mean() / 2 - (size > LARGE_GROUP)
         yield Group(merit - 0.5, grouping, None, False)
@@ -140,33 +139,9 @@ def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[G
             yield Group(merit + own, grouping, item, item not in coarser)
 
 
-def _groupings(table: Table, request: Request, columns: list[Column]) -> Iterator[rows.Grouping]:
-    """Part the rows by up to three columns, each of which parts them further."""
-    if request.id:
-        yield rows.Grouping(*map(table.find, as_list(request.id)))
-        return
-    distinct: dict[bytes, Column] = {}
-    for column in sorted(columns, key=lambda c: (not _is_called_id(c), run_starts(c.codes).sum())):
-        distinct.setdefault(column.codes.astype(np.int32).tobytes(), column)
-    tried = sorted(list(distinct.values())[:MOST_IDS], key=lambda column: column.position)
-    useful: set[tuple[Column, ...]] = {()}
-    for ids in (ids for n in (1, 2, 3) for ids in combinations(tried, n)):
-        if useful.issuperset(parts := list(combinations(ids, len(ids) - 1))):
-            grouping = rows.Grouping(*ids)
-            n_fewer = max(rows.keys_of(p, grouping.rows).max() + 1 if p else 0 for p in parts)
-            if n_fewer < len(grouping.sizes) and (grouping.sizes > 1).mean() > 1 / 2:
-                useful.add(ids)
-                yield grouping
-
-
-def _is_called_id(column: Column) -> bool:
-    is_called_so = any(has_role(column, role) for role in ("id", "person", "task"))
-    return is_called_so or has_word(column, headings.OCCASION_WORDS)
-
-
 def _item_merit(column: Column, request: Request) -> float:
     is_called_so = has_role(column, "item") or has_role(column, "entrant")
-    is_other = _is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
+    is_other = rows.is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
     is_text = sampled(column, request.conventions) is None
     return (is_called_so or has_word(column, headings.ITEM_WORDS) / 2) + is_text / 2 - is_other
 
@@ -211,7 +186,7 @@ def _signs(
     column: Column, numbers: Array | None, grouping: rows.Grouping, request: Request
 ) -> Iterator[Guess]:
     """Look for ranks within the groups, or for a word or code that each has just once."""
-    design = 2 * (has_word(column, headings.DESIGN_HEADINGS) or _is_called_id(column))
+    design = 2 * (has_word(column, headings.DESIGN_HEADINGS) or rows.is_called_id(column))
     if numbers is not None and np.nanmax(numbers, initial=0) > 1:
         is_first = numbers == 1
         has_firsts = grouping.share_with_one(is_first, column) > 1 / 2
@@ -240,7 +215,7 @@ def _signs(
 
 
 def _as_scores(column: Column, grouping: rows.Grouping) -> list[Guess]:
-    if _is_called_id(column) or has_role(column, "trait") or not grouping.varies(column):
+    if rows.is_called_id(column) or has_role(column, "trait") or not grouping.varies(column):
         return []
     is_named = rows.is_called_score(column) or _is_low_good([column])
     merit = HEADING * is_named - (len(column.vocabulary) < 3)
@@ -260,8 +235,7 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
             break
         others = [column for column in columns if column not in shown]
         outcomes = _of_a_pair if len(shown) == 2 else _of_slots
-        found = [_of(layout, merit + m, table, used) for m, layout, used in _picks(shown, others)]
-        found += [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
+        found = [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
         yield from found
         # With no outcome beside them, their order is all that there is to read.
         merit += 0.5 - any(guess.merit > merit + 2 for guess in found)
@@ -303,6 +277,7 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
                 is_next = column.position == group[-1].position + 1
                 is_like = is_next and n_shared >= max(len(words), len(items)) / 2
                 is_like |= request.header and _are_in_turn(group[-1], column)
+                is_like &= len(words | items) > 2
             if is_like:
                 cells = column.head.folded
                 is_repeat = np.any([cells == each.head.folded for each in group], axis=0)
@@ -334,19 +309,6 @@ def _avoidance(first: Column, second: Column) -> float:
     return 1 if (a == b).sum() <= expected / 3 else -2
 
 
-def _picks(
-    shown: Sequence[Column], others: list[Column]
-) -> Iterator[tuple[float, str, list[Column]]]:
-    """Find a best and a worst among the items shown, or as the only items shown."""
-    for ends in headings.paired_by_heading([*shown, *others], rows.BEST_WORDS, rows.WORST_WORDS):
-        if set(ends) == set(shown):
-            yield 2, "tricot", list(ends)
-    picks = [column for column in others if len(shown) > 2 and _picks_among(column, shown)]
-    for best, worst in pairwise(picks):
-        if worst.position == best.position + 1 and _avoidance(best, worst) > 0:
-            yield 3, "tricot", [*shown, best, worst]
-
-
 def _picks_among(column: Column, shown: Sequence[Column]) -> bool:
     if len(column.vocabulary) > len(shown) + 2 and column.vocabulary.isdisjoint(
         shown[0].vocabulary
@@ -359,12 +321,15 @@ def _picks_among(column: Column, shown: Sequence[Column]) -> bool:
 def _of_slots(
     table: Table, request: Request, shown: Sequence[Column], others: list[Column]
 ) -> Iterator[Guess]:
-    """Find a column that picks one of the items shown, or a column of numbers for each."""
-    for column in others:
-        if _picks_among(column, shown):
-            by_name = not column.vocabulary.isdisjoint(shown[0].vocabulary)
-            merit = 1 + 1.5 * by_name + HEADING * has_word(column, pairs.OUTCOME_HEADINGS)
-            yield Guess(merit, {"columns": span(shown), "layout": "slots", "chosen": column.name})
+    """Find a pick among the items shown, a best and a worst, or a number for each."""
+    picks = [column for column in others if _picks_among(column, shown)]
+    for column in picks:
+        by_name = not column.vocabulary.isdisjoint(shown[0].vocabulary)
+        merit = 1 + 1.5 * by_name + HEADING * has_word(column, pairs.OUTCOME_HEADINGS)
+        yield Guess(merit, {"columns": span(shown), "layout": "slots", "chosen": column.name})
+    for best, worst in pairwise(picks):
+        if worst.position == best.position + 1 and _avoidance(best, worst) > 0:
+            yield _of("tricot", 3, table, [*shown, best, worst])
     numeric = [column for column in others if sampled(column, request.conventions) is not None]
     for each in slots.by_slot(numeric).values():
         if len(outcome := list(each.values())) == len(shown):
@@ -378,12 +343,14 @@ def _of_a_pair(
     table: Table, request: Request, pair: Sequence[Column], others: list[Column]
 ) -> Iterator[Guess]:
     """Find what may say who won: a name, a code, a margin, or two scores."""
+    for ends in headings.paired_by_heading(pair, rows.BEST_WORDS, rows.WORST_WORDS):
+        yield _of("tricot", 2.5, table, ends)
     numbers = {}
     for column in others:
         if (each := _numbers(column.head, request)) is not None:
             numbers[column] = each[column.head.codes]
         named = HEADING * has_word(column, pairs.OUTCOME_HEADINGS | pairs.MARGIN_WORDS)
-        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or _is_called_id(column))
+        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or rows.is_called_id(column))
         guess = _of("pairs", named, table, [*pair, column])
         if (won := pairs.winners(column, pair)) is not None and np.nanstd(won) > 0:
             is_plain = column not in numbers or len(column.vocabulary) > FEW_CODES
@@ -436,12 +403,11 @@ def _consistency(pair: Sequence[Column], outcome: Array) -> float:
     if not is_known.any() or not (spread := outcome[is_known].std()):
         return 0
     scaled = (outcome[is_known] - outcome[is_known].mean()) / spread
-    first, second = (
-        pd.Series(scaled).groupby(column.head.folded[is_known]).agg(["sum", "size"])
-        for column in pair
+    code = pd.factorize(np.concatenate([c.head.folded[is_known] for c in pair]))[0].reshape(2, -1)
+    sums, sizes = (
+        [np.bincount(side, weights, code.max() + 1) for side in code] for weights in (scaled, None)
     )
-    both = (first * second).sum()
-    return float(np.clip(-both["sum"] / np.sqrt(max(both["size"], 1)) / 2, -2, 2))
+    return float(np.clip(-np.dot(*sums) / np.sqrt(np.dot(*sizes) or 1) / 2, -2, 2))
 
 
 def _overlap(first: Array, second: Array) -> bool:
@@ -460,7 +426,7 @@ def _is_trait(item: Column, column: Column) -> bool:
 
 def _grids(table: Table, request: Request) -> Iterator[Guess]:
     ranks = wide.rank_columns(table, request)
-    sure, unsure, rest = blocks.find_blocks(ranks)
+    sure, unsure, rest = wide.find_blocks(ranks)
     are_ranks = sure + unsure
     scales = [block.columns for block in rest if wide.is_grid(block, ranks)]
     taken = set(chain(*are_ranks, *scales))
@@ -477,7 +443,7 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
             )
             yield _of("wide", merit, table, columns)
             continue
-        if wide.is_yes_or_no(blocks.matrix_of(columns, ranks)) and not is_score:
+        if wide.is_yes_or_no(wide.matrix_of(columns, ranks)) and not is_score:
             continue
         is_asked = grid.says(headings.SPEAKS_OF_RANKS)
         merit = 1.7 + 0.8 * (columns in scales) + HEADING * (is_score or is_asked)
@@ -487,9 +453,11 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
         yield from (guess if is_low_good and columns in scales else first, second)
         names = [c for c in table.columns[: columns[0].position] if c not in ranks]
         for label in list(filter(wide.is_label, names))[:1]:
-            down = rank_shares(blocks.matrix_of(columns, ranks).T).untied
-            merit += 2.5 * down + np.clip(np.log(len(columns) / len(table.rows)), -2, 1) - 0.3
-            yield from _of("voters", merit, table, [label, *columns]).either_way(down > 1 / 2)
+            down = rank_shares(wide.matrix_of(columns, ranks).T).untied
+            merit += 2 * down + np.clip(np.log(len(columns) / len(table.rows)), -2, 1)
+            yield from _of("voters", merit, table, [label, *columns]).either_way(
+                is_low_good and down > 1 / 2
+            )
 
 
 def _on_one_scale(columns: list[Column], request: Request) -> Iterator[list[Column]]:
@@ -507,7 +475,7 @@ def _on_one_scale(columns: list[Column], request: Request) -> Iterator[list[Colu
             continue
         yield from [run] * (len(run) > 2)
         is_other = (
-            _is_called_id(column) or has_role(column, "trait") or (np.diff(numbers) == 1).all()
+            rows.is_called_id(column) or has_role(column, "trait") or (np.diff(numbers) == 1).all()
         )
         run, low, high = [column] * (not is_other), least, most
     yield from [run] * (len(run) > 2)

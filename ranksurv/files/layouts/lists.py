@@ -227,8 +227,6 @@ class Positions(Layout):
             yield cls(table, request, ends, Proof.NAMED)
         for columns in groups:
             is_unheaded = not request.header or columns[0].name == "place 1"
-            if is_unheaded and len(columns) > 2 and _is_number_after_name(*columns[-2:]):
-                columns = columns[:-1]  # before a count or an outcome
             if is_unheaded and len(columns) > 2 and not _have_one_list(columns):
                 columns = columns[1:]  # after an id or a count
             if all(ranks[column] is not None for column in columns):
@@ -236,6 +234,12 @@ class Positions(Layout):
                 is_sure = are_items and _headings_prove(columns) and _have_one_list(columns)
                 if is_sure or (request.layout and are_items is not False):
                     yield cls(table, request, _in_place_order(columns), Proof.NAMED)
+            elif (
+                is_unheaded
+                and ranks[columns[-1]] is not None
+                and columns[-1].vocabulary - UNRANKED_WORDS
+            ):
+                continue  # the last may be a count or an outcome
             elif _may_be_places(columns) and share_items(columns):
                 yield from cls._of_names(table, request, _in_place_order(columns))
         numbered = set(chain(*groups))
@@ -319,13 +323,6 @@ def _carries_on(column: Column, places: Sequence[Column]) -> bool:
         return False
     is_repeat = np.any([column.head.folded == each.head.folded for each in places], axis=0)
     return bool(is_repeat[np.isin(column.head.folded, list(words))].mean() <= SLIPS)
-
-
-def _is_number_after_name(name: Column, number: Column) -> bool:
-    are_words = [
-        np.isnan(list(map(rank_in, c.vocabulary - UNRANKED_WORDS))) for c in (name, number)
-    ]
-    return bool(are_words[0].all() and len(are_words[1]) and not are_words[1].any())
 
 
 def _headings_prove(columns: Sequence[Column]) -> bool:

@@ -130,6 +130,8 @@ class Pairs(Layout):
             frame[count] = wins
         codes = np.array([each.codes for each in items])
         is_real = ((codes[0] != codes[1]) & (codes >= 0).all(axis=0))[row]
+        if not is_real.any():
+            raise InputError("No row has two different contestants.")
         if not is_real.all():
             rows = f"{plural((~is_real).sum(), 'row')} without two different contestants"
             notes.append(SetAside(f"Set aside {rows}, from row {table.rows[row[~is_real][0]]}."))
@@ -231,7 +233,6 @@ def _unfolded(table: Table, columns: Sequence[Column], request: Request) -> Tabl
     names = [columns[0].words[code] for code in columns[0].codes]
     by_name = {fold(column.name): column for column in columns[1:]}
     cells = np.column_stack([by_name[fold(name)].folded for name in names])
-    cells = np.vectorize(lambda cell: {"true": "1", "false": "0"}.get(cell, cell), "O")(cells)
     row, other = np.triu_indices(len(names), 1)
     tallies = [cells[row, other], cells[other, row]][:: -1 if request.best == "lowest" else 1]
     parts = zip(("row", "column", "wins", "losses"), [*np.array(names)[[row, other]], *tallies])

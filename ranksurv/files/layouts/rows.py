@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain, product
+from itertools import chain, combinations, product
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
 from ranksurv.core.messages import Exclusion, Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, OVERVOTE_WORDS, UNDERVOTE_WORDS
 from ranksurv.files.headings import (
+    OCCASION_WORDS,
     RANK_WORDS,
     SCORE_HEADINGS,
     has_role,
@@ -36,6 +37,7 @@ from ranksurv.files.layouts.layout import (
 )
 from ranksurv.files.layouts.lists import before_overvotes, first_mentions
 from ranksurv.files.layouts.rank_columns import (
+    FEW_ANSWERS,
     NEARLY_ALL,
     keeps_the_rule,
     marks_in,
@@ -73,7 +75,6 @@ SPEAKS_OF_BALLOTS = re.compile(r"ballot|cast ?vote|\bcvr")
 MOST_RANKS_TRIED = 48
 LEAST_FIT = 0.3  # for a column that is called the rank: some mark of ranks in nearly every ranking
 BEFOREHAND = re.compile(r"start|grid|qual|seed|draw|post|display|shown|serv|present|screen")
-NO_RANKS = "task", "item", "entrant", "id", "person"
 MAY_BE_TRAITS = {"score", "points", "stars", "grade"}  # of the items, and no answer
 BEYOND_CHANCE = 5  # standard deviations of a chi-squared statistic
 WEAK_NAMES = {"order", "position", "pos"}  # as often the order of showing
@@ -116,7 +117,8 @@ class RowPerItem(Layout):
         """A few rows fall into rankings in many ways, so unnamed ones yield their columns."""
         mine = set(chain(*self.roles.values()))
         theirs = (each.columns for each in others if not each.HAS_ROW_PER_ITEM)
-        return self.proof is Proof.SHOWN and not mine.isdisjoint(chain(*theirs))
+        is_slight = self.item is None or len(self.table.rows) <= FEW_ANSWERS
+        return self.proof is Proof.SHOWN and is_slight and not mine.isdisjoint(chain(*theirs))
 
     def sides(self) -> SideColumns:
         """Convert all but the outcome, with one spelling for each item."""
@@ -291,17 +293,24 @@ class Roles:
         return [Grouping(*ids) for ids in options]
 
     @cached_property
-    def unusual(self) -> list[Grouping]:
+    def groupings(self) -> list[Grouping]:
+        """The rows as parted by up to three columns, each of which parts them further."""
         if self.request.id:
-            return []
-        pairs = [(a, b) for a in self._leading[:3] for b in self._tried if a is not b]
-        return [Grouping(*ids) for ids in [*([column] for column in self._tried), *pairs]]
-
-    @cached_property
-    def _tried(self) -> list[Column]:
-        """Ids come first, or have many values."""
-        many = sorted(self._repeating, key=lambda c: -len(c.texts))[: 2 * MOST_IDS_TRIED]
-        return [c for k, c in enumerate(self._repeating) if k < MOST_IDS_TRIED or c in many]
+            return self.usual
+        distinct: dict[bytes, Column] = {}
+        for column in sorted(self._repeating, key=_unlikeness_to_an_id):
+            distinct.setdefault(column.codes.astype(np.int32).tobytes(), column)
+        tried = [column for column in distinct.values() if len(column.texts) > 1][:MOST_IDS_TRIED]
+        tried.sort(key=lambda column: column.position)
+        useful: dict[tuple[Column, ...], Grouping] = {}
+        for ids in chain(*(combinations(tried, n) for n in (1, 2, 3))):
+            parts = list(filter(None, combinations(ids, len(ids) - 1)))
+            if all(part in useful for part in parts):
+                grouping = Grouping(*ids)
+                n_fewer = max((keys_of(p, grouping.rows).max() + 1 for p in parts), default=0)
+                if n_fewer < len(grouping.sizes) and (grouping.sizes > 1).mean() > 1 / 2:
+                    useful[ids] = grouping
+        return list(useful.values())
 
     def grouping(
         self, outcome: Sequence[Column], fit: Callable[[Grouping], float], is_thorough: bool = True
@@ -316,14 +325,10 @@ class Roles:
 
         found = fitting(self.usual)
         first = found[0] if found else None
-        if is_thorough and self.unusual and (first is None or first[1] < 1 - CLEARLY_BETTER):
-            found += fitting(self.unusual)
-            # Ties may only be further rankings, as of the divisions of each league in each year.
-            leaders = sorted(found, key=lambda each: (-each[1], -len(each[0].ids)))[:3]
-            least = NEARLY_ALL if leaders and leaders[0][1] < NEARLY_ALL else 1
-            for coarse, _ in leaders if leaders and leaders[0][1] < 1 else []:
-                finer = [Grouping(*coarse.ids, c) for c in self._tried if c not in coarse.ids]
-                found += [each for each in fitting(finer) if each[1] >= least]
+        if is_thorough and (first is None or first[1] < 1 - CLEARLY_BETTER):
+            # Any third id breaks ties, but only a true one leaves whole rankings.
+            others = fitting(self.groupings)
+            found += [(each, fit) for each, fit in others if fit >= NEARLY_ALL or not each.ids[2:]]
         best = max(found, key=lambda each: each[1], default=None)
         lead = CLEARLY_BETTER if first and first[0].is_named else 0
         if best and best[1] >= GOOD_FIT and (first is None or best[1] > first[1] + lead):
@@ -375,8 +380,12 @@ class LongRanks(RowPerItem):
             ranks = roles.given_or_named("rank")[:1]
         else:
             tried = roles.free[:MOST_RANKS_TRIED]
-            others = [c for c in tried if not any(has_role(c, role) for role in NO_RANKS)]
-            others = [c for c in others if not is_called_score(c) and not _is_continuous(c)]
+            others = [c for c in tried if not (has_role(c, "item") or has_role(c, "entrant"))]
+            others = [
+                c
+                for c in others
+                if not (is_called_score(c) or is_called_id(c) or _is_continuous(c))
+            ]
             ranks = list(dict.fromkeys([*filter(is_called_rank, roles.free), *others]))
         for rank in ranks:
             is_named = bool(request.rank) or is_called_rank(rank)
@@ -475,6 +484,16 @@ def is_called_rank(column: Column) -> bool:
     return has_role(column, "rank") or is_afterwards
 
 
+def is_called_id(column: Column) -> bool:
+    is_called_so = any(has_role(column, role) for role in ("id", "person", "task"))
+    return is_called_so or has_word(column, OCCASION_WORDS)
+
+
+def _unlikeness_to_an_id(column: Column) -> tuple[bool, float]:
+    """An id is called so, or its equal values stand together."""
+    return not is_called_id(column), run_starts(column.codes).sum() / len(column.texts)
+
+
 def is_called_score(column: Column) -> bool:
     return bool(SPEAKS_OF_SCORES.search(fold(column.name)))
 
@@ -498,7 +517,7 @@ def _proof_of_ranks(
         return Proof.DECLARED
     matrix, is_usual = grouping.matrix(numbers, rank), grouping in roles.usual
     shares = rank_shares(matrix)
-    is_shown = proves_ranks(matrix, shares, 0 if is_usual else len(roles.unusual))
+    is_shown = proves_ranks(matrix, shares, 0 if is_usual else len(roles.groupings))
     if not is_called_rank(rank):
         is_sure = is_shown and item and not BEFOREHAND.search(fold(rank.name))
         return Proof.SHOWN if is_sure and not _is_design(roles, grouping, rank, item) else None
