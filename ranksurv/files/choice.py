@@ -68,6 +68,14 @@ class Trial(NamedTuple):
     is_lean: bool = False
 
 
+class Proposal(NamedTuple):
+    """Options of `read`, and what they gave."""
+
+    options: Options
+    trial: Trial
+    merit: float = 0
+
+
 def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
     """Build the one proved reading, or raise an error that proposes readings of the file `name`."""
     try:
@@ -90,8 +98,8 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
         if first.error is None:
             return _taken(first, failed)
         found = list(_followed(load, request, first.error))
-        found = found or list(_proposals(load, request, first)) or _searched(load, request)
-        raise _proposing(first.error, found, name)
+        found = found or list(_proposals(load, request, first))
+        raise _proposing(first.error, _with_guesses(load, request, first, found), name)
 
     variants = [list(_proposals(load, request, trial)) for trial in rivals]
     most = max(MOST_PROPOSED, len(rivals))
@@ -103,7 +111,18 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
         problem += Note(" There may be more than those below: name yours with ", COLUMNS, ".")
     if first.error:
         problem += Note(f" In {first.reading.place}: ", first.error.message)
-    raise _proposing(InputError(problem), found or _searched(load, request), name, most)
+    raise _proposing(InputError(problem), _with_guesses(load, request, first, found), name, most)
+
+
+def _with_guesses(
+    load: Load, request: Request, best: Trial, found: list[Proposal]
+) -> list[Proposal]:
+    """Search as well if no proved reading works, or if no heading speaks for the best."""
+    if found and not (best.reading.HAS_ROW_PER_ITEM and best.reading.proof is Proof.SHOWN):
+        return found
+    known = {_fingerprint(each.trial) for each in found}
+    guesses = [each for each in _searched(load, request) if _fingerprint(each.trial) not in known]
+    return found[: MOST_PROPOSED // 2] + guesses[:3] + found[MOST_PROPOSED // 2 :] + guesses[3:]
 
 
 def _unproved(
@@ -318,14 +337,6 @@ def _none_found(
         *(Remedy(columns=...), ", as names or FIRST:LAST, and ", Remedy(layout=...)),
         *("; or for a row per item with ", Remedy(id=..., item=..., rank=...), "."),
     )
-
-
-class Proposal(NamedTuple):
-    """Options of `read`, and what they gave."""
-
-    options: Options
-    trial: Trial
-    merit: float = 0
 
 
 def _proposals(load: Load, request: Request, trial: Trial) -> Iterator[Proposal]:

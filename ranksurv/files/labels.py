@@ -144,6 +144,8 @@ def doubt_about_listed(items: Sequence[Hashable]) -> str:
     words = [fold(str(item)) for item in items]
     if len(small := [word for word in words if word in SMALL_WORDS]) > 1:
         return f"its items would be pieces of sentences, such as {listing(small, 3)}"
+    if not {"vs", "vs.", "v.", "versus"}.isdisjoint(words):
+        return "its cells name two contestants, in no order"
     if len(answers := [word for word in words if ANSWER_WORD.fullmatch(word)]) > 1:
         return f"its items would be answers or outcomes, such as {listing(answers, 3)}"
     if joined := [item for item in items if "|" in str(item)]:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
+from ranksurv.core.messages import Remedy
 from ranksurv.rankings.conventions import RankConventions
 
 Options = dict[str, object]
@@ -50,6 +51,11 @@ class Request:
     def changed(self, options: Options) -> "Request":
         return replace(self, **options)  # type: ignore[arg-type]
 
+    def keeping(self, tests: list[str]) -> Remedy:
+        """Offer to keep only the rows that also pass these tests."""
+        tests = [*tests, self.where] if self.where else tests
+        return Remedy(where=" and ".join(f"({each})" if tests[1:] else each for each in tests))
+
     @cached_property
     def conventions(self) -> RankConventions:
         return RankConventions(self.best, self.blanks, self.unranked, strict=True)
@@ -68,3 +74,8 @@ class Request:
     def for_lists(self) -> RankConventions:
         """The conventions for lists, in which an unlisted item is what a blank is elsewhere."""
         return replace(self.conventions, blanks=self.unlisted or self.blanks)
+
+
+def in_query(name: str) -> str:
+    """Write a heading as a query names it."""
+    return name if name.isidentifier() else f"`{name}`"

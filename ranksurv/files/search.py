@@ -169,9 +169,8 @@ def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator
                 merit + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
             )
         elif found and (item is None or rows.Grouping(item).varies(column)):
-            merit -= 2 * (
-                _has_one_order(column, numbers, grouping) and not rows.is_called_rank(column)
-            )
+            is_counter = _has_one_order(column, numbers, grouping)
+            merit -= (is_counter and not rows.is_called_rank(column)) * (1.25 if item else 2.5)
             yield from (Guess(merit + each.merit, roles | each.options) for each in found)
 
 
@@ -186,14 +185,15 @@ def _signs(
     column: Column, numbers: Array | None, grouping: rows.Grouping, request: Request
 ) -> Iterator[Guess]:
     """Look for ranks within the groups, or for a word or code that each has just once."""
-    design = 2 * (has_word(column, headings.DESIGN_HEADINGS) or rows.is_called_id(column))
+    is_design = has_word(column, headings.DESIGN_HEADINGS) or has_role(column, "item")
+    design = 2 * (is_design or rows.is_called_id(column))
     if numbers is not None and np.nanmax(numbers, initial=0) > 1:
         is_first = numbers == 1
         has_firsts = grouping.share_with_one(is_first, column) > 1 / 2
         if has_firsts and (fit := rows.fit_as_ranks(numbers, column, grouping)) >= rows.GOOD_FIT:
             is_score, is_rank = rows.is_called_score(column), rows.is_called_rank(column)
             is_named = is_score or (is_rank and fold(column.name) not in rows.WEAK_NAMES)
-            merit = 5 * (fit - 0.5) + HEADING * is_named - design
+            merit = 6 * (fit - 0.5) + HEADING * is_named - design
             guess = Guess(merit, {"rank": column.name})
             yield from guess.either_way(is_rank) if is_score else [guess]
             return
@@ -238,7 +238,9 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
         found = [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
         yield from found
         # With no outcome beside them, their order is all that there is to read.
-        merit += 0.5 - any(guess.merit > merit + 2 for guess in found)
+        merit += 0.7 + _lopsidedness(*shown[:2])
+        if (best := max((guess.merit for guess in found), default=0)) >= LEAST_MERIT:
+            merit = min(merit, best) - (1.5 if best > LEAST_MERIT + 1 else 0.3)
         yield _of("positions", merit + HEADING * lists.are_named_places(shown), table, shown)
         for pair in permutations(shown) if len(shown) == 2 else []:
             words = pairs.WINNER_WORDS | pairs.OUTCOME_HEADINGS
@@ -250,7 +252,7 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
     for column in columns:
         if sides := pairs.split_bouts(column):
             for merit, options in _of_a_pair(table, request, sides, columns):
-                yield Guess(merit + 2.5, options)
+                yield Guess(merit + 3, options)
 
 
 def _set_merit(shown: Sequence[Column], request: Request) -> float:
@@ -271,7 +273,7 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
             if not (n_shared := len(words & items)):
                 continue
             if is_text[column]:
-                is_like = n_shared >= min(len(words), len(items)) / 2
+                is_like = n_shared >= max(min(len(words), len(items)) / 4, 2)
                 is_like |= request.header and pairs.are_named_alike([group[-1], column])
             else:  # any two columns of small numbers overlap
                 is_next = column.position == group[-1].position + 1
@@ -279,16 +281,17 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
                 is_like |= request.header and _are_in_turn(group[-1], column)
                 is_like &= len(words | items) > 2
             if is_like:
-                cells = column.head.folded
-                is_repeat = np.any([cells == each.head.folded for each in group], axis=0)
-                if is_repeat[pd.Series(cells).isin(words)].mean() <= MOST_CLASHES * min(
-                    len(group), 3
-                ):
+                is_repeat = lists.names_one(column, group)[
+                    pd.Series(column.head.folded).isin(words)
+                ]
+                if is_repeat.mean() <= MOST_CLASHES * min(len(group), 3):
                     group.append(column)
                     items = items | words
         left = [column for column in left if column not in group]
         if len(group) > 1:
             yield group
+        if len(group) == 3 and np.diff([column.position for column in group], 2) > 0:
+            yield group[:2]  # the third may be the host, or the next opponent
 
 
 def _are_in_turn(first: Column, second: Column) -> bool:
@@ -309,10 +312,16 @@ def _avoidance(first: Column, second: Column) -> float:
     return 1 if (a == b).sum() <= expected / 3 else -2
 
 
+def _lopsidedness(first: Column, second: Column) -> float:
+    """Give up to 1 if some items stand first far more often than second, as strong ones win."""
+    a, b = (pd.Series(column.head.folded).value_counts() for column in (first, second))
+    terms = ((a - b) ** 2 / (a + b)).dropna()
+    return float(np.clip((terms.sum() - len(terms)) / np.sqrt(2 * len(terms) + 1) / 2, 0, 1))
+
+
 def _picks_among(column: Column, shown: Sequence[Column]) -> bool:
-    if len(column.vocabulary) > len(shown) + 2 and column.vocabulary.isdisjoint(
-        shown[0].vocabulary
-    ):
+    words = column.vocabulary - UNRANKED_WORDS
+    if len(words) > len(shown) and words.isdisjoint(shown[0].vocabulary):
         return False
     sides = slots.picked_sides(column.head, [each.head for each in shown])
     return bool((sides != slots.UNKNOWN).mean() >= NEARLY_ALL and sides.max() == len(shown) - 1)
@@ -362,16 +371,12 @@ def _of_a_pair(
             yield from _coded(guess, column.head, pair, numbers.get(column))
     for scores in combinations(list(numbers)[:MOST_ITEMS], 2):
         is_sided = pairs.differ_alike(scores, pair)
-        is_like = pairs.are_named_alike(scores) or scores[1].position == scores[0].position + 1
+        gaps = 1, pair[1].position - pair[0].position
+        is_like = pairs.are_named_alike(scores) or scores[1].position - scores[0].position in gaps
         first, second = (numbers[column] for column in pairs.in_side_order(scores, pair))
         if (is_sided or is_like) and _overlap(first, second) and not _is_trait(pair[0], scores[0]):
             is_named = has_word(scores[0], pairs.SCORE_WORDS) or _is_low_good(scores)
-            merit = (
-                1.5 * is_sided
-                - 0.5
-                + HEADING * is_named
-                + _consistency(pair, np.sign(first - second))
-            )
+            merit = is_sided + HEADING * is_named + _consistency(pair, np.sign(first - second))
             guess = _of("pairs", merit, table, [*pair, *pairs.in_side_order(scores, pair)])
             is_low_good = _is_low_good(scores) or has_word(scores[0], pairs.AGAINST_WORDS)
             yield from guess.either_way(is_low_good, SCORES + is_named)
@@ -385,13 +390,13 @@ def _coded(
     codes = [code for code in codes if fold(code) not in pairs.MISSING_WORDS | {""}]
     cells = np.array(column.texts, object)[column.codes]
     if numbers is not None and len(codes) > 2:
-        merit = guess.merit + _consistency(pair, numbers) - 0.5
+        merit = guess.merit + _consistency(pair, numbers) - 1
         yield from guess._replace(merit=merit).either_way(False, 0.5)
     ways = []
     for sides in combinations(codes[:3], 2):
         rest = [code for code in codes if code not in sides]
         won = np.select([cells == side for side in sides], [1, -1], np.nan)
-        merit = guess.merit + _consistency(pair, won) + 3 * (~np.isnan(won)).mean() - 3
+        merit = guess.merit + _consistency(pair, won) + 3 * (~np.isnan(won)).mean() - 2.6
         ways.append(Guess(merit, guess.options | ({"unranked": rest} if rest else {})))
     for way in sorted(ways, key=lambda way: -way.merit)[: 1 + (len(codes) == 3)]:
         yield from way.either_way(False, 0.2)
@@ -448,12 +453,15 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
         is_asked = grid.says(headings.SPEAKS_OF_RANKS)
         merit = 1.7 + 0.8 * (columns in scales) + HEADING * (is_score or is_asked)
         is_low_good = not (is_score or grid.looks_like_ratings()) or _is_low_good(columns)
-        guess = _of("wide", merit, table, columns)
+        is_upright = headings.question_of(columns[0]) or len(table.rows) >= len(columns)
+        is_meant = (request.best or request.layout) and is_upright and columns in scales
+        guess = _of("wide", merit + 4 * bool(is_meant), table, columns)
         first, second = guess.either_way(is_low_good, SCORES + (is_asked or is_low_good) / 2)
         yield from (guess if is_low_good and columns in scales else first, second)
         names = [c for c in table.columns[: columns[0].position] if c not in ranks]
         for label in list(filter(wide.is_label, names))[:1]:
-            down = rank_shares(wide.matrix_of(columns, ranks).T).untied
+            down = rank_shares(wide.matrix_of(columns, ranks).T).strict
+            merit -= bool(headings.question_of(columns[0]))
             merit += 2 * down + np.clip(np.log(len(columns) / len(table.rows)), -2, 1)
             yield from _of("voters", merit, table, [label, *columns]).either_way(
                 is_low_good and down > 1 / 2
@@ -492,6 +500,6 @@ def _attributes(table: Table, request: Request) -> Iterator[Guess]:
     for choice in [table.find(request.chosen)] if request.chosen else _tried(table):
         for reading in slots.Stems.of_choice(table, request, choice, by_stem):
             by_name = not (reading.are_coded or reading.items[0].isdecimal())
-            merit = 2 * by_name + min(len(reading.stems), 3) * (0.7 if reading.are_coded else 0.9)
-            merit += 2 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))
+            merit = 2.5 * by_name + min(len(reading.stems), 3) * 0.85 - 0.2
+            merit += 2.5 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))
             yield Guess(merit, reading.pick)

@@ -151,6 +151,14 @@ def test_ratings_are_never_taken_unasked(n_items, points, heading):
     assert points == 2 or "highest" in [options.get("best") for options in error.proposals[:2]]
 
 
+@pytest.mark.parametrize("heading", ["{}", "Q1_{}", "Rate [{}]"])
+def test_saying_which_end_is_best_is_enough_for_a_grid_of_ratings(heading):
+    ratings = np.random.default_rng(0).integers(1, 6, (10, 5))
+    frame = pd.DataFrame(ratings, columns=[heading.format(tree) for tree in TREES[:5]])
+    rankings = rs.read(frame.assign(name=list("abcdefghij")), best="highest")
+    assert answers(rankings) == answers(rs.read(frame, "1:5", layout="wide", best="highest"))
+
+
 def test_a_tied_grid_of_votes_is_proposed_with_the_lowest_best_first():
     ranks = np.random.default_rng(0).integers(1, 5, (60, 4))
     frame = pd.DataFrame(ranks, columns=[f"Vote [{name}]" for name in TREES[:4]])
@@ -226,6 +234,11 @@ FIRST_ANSWERS = {
     "Order these talking points [a],Order these talking points [b]\n2,1\n1,2\n2,1\n": "b > a",
     "team1,team2,score.ft\nX,Y,0;2\nY,Z,1;0\nZ,X,3;1\n": "Y > X",
     "clip1,clip2,winner\na,b,b\nc,d,c\ne,f,f\ng,a,g\n": "b > a",
+    "id,Ash,Box,Elm\n1,2,1,1\n2,2,1,3\n3,1,1,2\n4,1,2,3\n5,2,1,3\n": "Box = Elm > Ash",
+    "Ash,Box,Elm,Fir\n2,1,3,2\n3,1,2,4\n2,1,3,4\n1,2,3,4\n": "Box > Ash = Fir > Elm",
+    "Ash,Box,Elm,kids\n2,1,3,0\n3,2,1,1\n1,2,3,0\n1,2,3,2\n": "Box > Ash > Elm",
+    "judge,top1,top2\n1,b,a\n2,c,b\n3,a,c\n": "b > a > (c)",
+    "Choice 1;Choice 2;Choice 3\nb,c;a;\na;b;c\nc;a;b\n": "b = c > a",
     "ranking\nACB\nBAC\nCAB\n": "A > C > B",
     "wer,was,platz\n1,a,1\n1,b,2\n1,c,3\n2,c,1\n2,a,2\n2,b,3\n": "a > b > c",
     "Income,Health,Education\n2,1,3\n1,3,2\n3,2,1\n1,2,3\n": "Health > Income > Education",
@@ -252,6 +265,15 @@ FIRST_PROPOSALS = {
     "Points [a],Points [b],Points [c]\n1,3,2\n2,1,3\n3,2,1\n": "b > c > a",
     "v1,a,b,c\nv2,b,c,a\nv3,c,a,b\nv4,a,c,b\n": "a > b > c",
     "a,b,c\n2,0,1\n0,1,2\n1,2,0\n": "b > c > a",
+    "team,other,diff\na,b,-7\nb,c,12\nc,a,-3\na,c,0\n": "b > a",
+    "bout,outcome\nAl vs. Bo,L/W\nBo vs. Cy,W/L\nCy vs. Di,W/L\nDi vs. Ed,L/W\n": "Bo > Al",
+    "mc1,mc2,issue\na,b,D\nb,c,V\nc,a,V\na,c,D\n": "b > a",
+    "left,right,winner\na,b,b\nb,c,b\nc,a,c\na,c,oops\n": "b > a",
+    "won,a,b,c\na,,1,4\nb,3,,2\nc,0,5,\n": "a > b",
+    "game,team,WL\n1,a,L\n1,b,W\n2,a,W\n2,c,L\n3,c,W\n3,b,L\n": "b > (a)",
+    "task,alt,choice\n1,a,b\n1,b,b\n1,c,b\n2,a,c\n2,b,c\n2,c,c\n": "b > (a, c)",
+    "id,item,rank\n1,a,2\n1,b,1\n1,,3\n2,a,1\n2,b,2\n": "b > a",
+    "s1,s2,s3,liked\na,b,c,b\nd,a,c,d\nb,d,a,a\nc,b,d,c\n": "b > (a, c)",
 }
 
 
@@ -313,6 +335,39 @@ def test_a_named_rank_is_read_however_little_it_goes_with_the_covariates(name):
     panel = pd.DataFrame({"panelist": np.arange(30).repeat(6), "product": TREES * 30})
     panel[["price", "size", "distance"]] = np.random.default_rng(0).normal(size=(180, 3))
     assert len(rs.read(panel.assign(**{name: permutations(30, 6).ravel()}))) == 30
+
+
+def test_a_rank_is_an_order_of_serving_if_only_the_answers_beside_it_tell_the_items_apart():
+    rng, quality = np.random.default_rng(0), np.tile(np.arange(6), 30)
+    panel = pd.DataFrame({"panelist": np.arange(30).repeat(6), "product": TREES * 30})
+    panel[["sweet", "sour", "firm"]] = (quality + rng.normal(size=(3, 180))).T
+    refusal(panel.assign(rank=permutations(30, 6).ravel()))
+    liked = (quality + rng.gumbel(size=180)).reshape(30, 6).argsort().argsort() + 1
+    assert len(rs.read(panel.assign(rank=liked.ravel()))) == 30
+
+
+def test_the_search_needs_no_headings():
+    rng = np.random.default_rng(0)
+    sides = permutations(200, 6)[:, :2] - 1
+    goals = rng.poisson(0.5 + sides / 2)
+    games = pd.DataFrame(np.array(TREES)[sides], columns=["zu", "ko"])
+    games[["by", "mo", "fy"]] = np.column_stack([rng.integers(900, 5000, 200), goals])
+    assert refusal(games).proposals[0] == {
+        "columns": "1:2,4:5",
+        "layout": "pairs",
+        "best": "highest",
+    }
+    tasks = pd.MultiIndex.from_product([range(20), range(4), TREES[:3]], names=["zu", "ko", "by"])
+    choices = tasks.to_frame(index=False).assign(mo=(permutations(80, 3) == 1).ravel())
+    assert refusal(choices).proposals[0] == {"id": ["zu", "ko"], "item": "by", "chosen": "mo"}
+
+
+def test_a_damaged_sheet_does_not_stop_the_others(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame(RANKS).to_excel(book, sheet_name="votes", index=False)
+        pd.DataFrame({"who": ["Al", "Total"], "n": 2}).to_excel(book, sheet_name="sum", index=False)
+    assert noted(rs.read(tmp_path / "a.xlsx"), "Sheet 'sum'", "holds totals")
+    assert "holds totals" in str(refusal(tmp_path / "a.xlsx", sheet="sum"))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -201,6 +201,12 @@ def _pads(entries: Entries, marked: Array, empty: Array) -> Array:
     return marked & (repeats and not precedes_item)
 
 
+def names_one(column: Column, others: Sequence[Column]) -> Array:
+    """Mark those of the first rows in which a column repeats what one of the others holds."""
+    is_same = np.any([column.head.folded == each.head.folded for each in others], axis=0)
+    return is_same & ~column.head.blank_rows
+
+
 def share_items(columns: Sequence[Column], most_repeating: float = MOST_ROWS_WITH_REPEATS) -> bool:
     """Check that columns draw on one vocabulary, and seldom repeat a word within a row."""
     empty = UNRANKED_WORDS | OVERVOTE_WORDS | {""}
@@ -287,13 +293,13 @@ class Positions(Layout):
 def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
     """Items that were shown, or that make up a team, fill numbered columns just as places do."""
     places = _places(columns)
-    items = set().union(*(column.vocabulary for column in columns))
-    if places and "position" in places[0] and not SPEAKS_OF_RANKS.search(heading_text(columns)):
-        others = (column for column in table.columns if column not in columns)
-        if any(has_role(c, "chosen") or len(c.vocabulary & items) > 1 for c in others):
-            return None  # positions on a tray, with the answer beside them
+    others = [column for column in table.columns[:MOST_TRIED] if column not in columns]
+    has_answer = any(has_role(c, "chosen") or names_one(c, columns).mean() > 0.8 for c in others)
+    is_tray = (
+        places and "position" in places[0] and not SPEAKS_OF_RANKS.search(heading_text(columns))
+    )
     if _headings_prove(columns):
-        return Proof.NAMED
+        return None if is_tray and has_answer else Proof.NAMED
     if not _have_one_list(columns):  # as when each is a question with options of its own
         return None
     if places and names_places(places[0]):
@@ -301,9 +307,9 @@ def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
         return Proof.SHOWN if is_sure else None
     if are_named_places(columns):
         return Proof.SHOWN
-    if any(has_role(column, "chosen") for column in table.columns if column not in columns):
+    if has_answer:
         return None
-    is_alone = len(table.columns) <= len(columns) + 1  # else the answer may be beside them
+    is_alone = len(others) <= 1  # else the answer may be beside them, in a code
     is_question = bool(places and QUESTION_OR_PLACE.fullmatch(places[0]))
     is_order = _run_like_places(columns) and not SPEAKS_OF_SLOTS.search(heading_text(columns))
     is_sure = (is_alone or is_question or is_order) and share_items(columns, 1 - NEARLY_ALL)
@@ -321,7 +327,7 @@ def _carries_on(column: Column, places: Sequence[Column]) -> bool:
     words = column.vocabulary - UNRANKED_WORDS
     if len(words & set().union(*(each.vocabulary for each in places))) <= max(1, len(words) / 2):
         return False
-    is_repeat = np.any([column.head.folded == each.head.folded for each in places], axis=0)
+    is_repeat = names_one(column, places)
     return bool(is_repeat[np.isin(column.head.folded, list(words))].mean() <= SLIPS)
 
 

@@ -17,9 +17,9 @@ from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import has_word, names_places, paired_by_heading, place_in
 from ranksurv.files.labels import items_across
 from ranksurv.files.layouts.layout import Layout, Proof, side_columns
-from ranksurv.files.layouts.lists import share_items
+from ranksurv.files.layouts.lists import names_one, share_items
 from ranksurv.files.layouts.rank_columns import meanings, sampled
-from ranksurv.files.request import Request
+from ranksurv.files.request import Request, in_query
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.pairs import (
@@ -181,7 +181,13 @@ class Pairs(Layout):
         try:
             sign = -1 if _names_loser(outcome[0]) else 1
             return sign * margins(cells, _spelled(first), _spelled(second), best)
-        except InputError:
+        except InputError as error:
+            if names_one(outcome[0], self.columns[:2]).mean() > 1 / 2:
+                a, b, winner = (in_query(column.name) for column in self.columns)
+                rest = self.request.keeping([f"{winner} == {a} or {winner} == {b}"])
+                raise InputError(
+                    error.message, " To leave out such rows, pass ", rest, "."
+                ) from None
             if best is None or (margin := _graded(cells)) is None:
                 raise
         margin = margin if best == "highest" else -margin
@@ -264,8 +270,7 @@ def _are_contestants(pair: Sequence[Column]) -> bool:
     first, second = pair
     if first.vocabulary.isdisjoint(second.vocabulary):
         return False
-    same = (first.head.folded == second.head.folded) & ~first.head.blank_rows
-    return bool(same.mean() <= MOST_MEETING_THEMSELVES)
+    return bool(names_one(first, [second]).mean() <= MOST_MEETING_THEMSELVES)
 
 
 def are_named_alike(pair: Sequence[Column]) -> bool:
@@ -370,15 +375,14 @@ def _is_coded(column: Column) -> bool:
 
 
 def _names_winner(column: Column, pair: Sequence[Column], is_headed: bool) -> bool:
-    names_one = np.any([column.head.folded == each.head.folded for each in pair], axis=0)
-    names_one &= ~column.head.blank_rows
-    if is_headed and names_one.mean() > 1 / 2:  # the rest will be named as errors
+    is_named = names_one(column, pair)
+    if is_headed and is_named.mean() > 1 / 2:  # the rest will be named as errors
         return True
     is_item = column.vocabulary <= pair[0].vocabulary | pair[1].vocabulary
-    if not is_headed and not names_one.any() and is_item:
+    if not is_headed and not is_named.any() and is_item:
         return False  # a third item, though it be called a or b
     won = winners(column, pair, "highest")
-    n_needed = 1 if is_headed and len(names_one) < FEW_ROWS else 2
+    n_needed = 1 if is_headed and len(is_named) < FEW_ROWS else 2
     return won is not None and len(set(won) & {FIRST, SECOND}) >= n_needed
 
 
@@ -386,6 +390,8 @@ def winners(column: Column, pair: Sequence[Column], best: str | None = None) -> 
     """Read who won in the first rows, if the column says so."""
     index = pd.RangeIndex(len(column.head.codes))
     cells, first, second = (_cells(each.head, index) for each in (column, *pair))
+    if (is_named := names_one(column, pair)).mean() > 0.8:  # the rest may be slips
+        cells = cells.where(is_named, None)
     try:
         return margins(cells, first, second, best)
     except InputError:

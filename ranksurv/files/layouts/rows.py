@@ -50,7 +50,7 @@ from ranksurv.files.layouts.rank_columns import (
     sampled,
     without_codes,
 )
-from ranksurv.files.request import Options, Request
+from ranksurv.files.request import Options, Request, in_query
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold
 from ranksurv.rankings.best_worst import MARKED, UNMARKED, from_best_worst
 from ranksurv.rankings.constructors import (
@@ -150,7 +150,7 @@ class RowPerItem(Layout):
                 f"Column {quote(item)} is blank in row "
                 f"{self.table.rows[np.argmax(self.item.blank_rows)]}. Name the item there, or to "
                 "leave out such rows, pass ",
-                *(self._keeping_only([f"{_in_query(self.item.name)}.notna()"]), "."),
+                *(self.request.keeping([f"{in_query(self.item.name)}.notna()"]), "."),
             )
         try:
             long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
@@ -159,17 +159,13 @@ class RowPerItem(Layout):
             if len(spoilt) > min(MOST_LEFT_OUT, (keys_of(self.ids).max() + 1) / 2):
                 raise
             tests = [
-                " or ".join(f"{_in_query(name)} != {value!r}" for name, value in row.items())
+                " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
                 for row in spoilt.to_dict("records")
             ]
             advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
-            raise InputError(error.message, advice, self._keeping_only(tests), ".") from None
+            raise InputError(error.message, advice, self.request.keeping(tests), ".") from None
         long = self.renumbered(long) if conventions.unlisted == "absent" else long
         return long.noting(*sides.notes)
-
-    def _keeping_only(self, tests: list[str]) -> Remedy:
-        tests = [*tests, *as_list(self.request.where)]
-        return Remedy(where=" and ".join(f"({each})" if tests[1:] else each for each in tests))
 
     def renumbered(self, long: LongTable) -> LongTable:
         """Messages have named the rows of the file; from here on they count as in pandas."""
@@ -205,10 +201,6 @@ class RowPerItem(Layout):
             )
         note = f"Left out {plural((~is_offered).sum(), 'row')} not marked in {quote(column.name)}."
         return self.keeping(is_offered), [Exclusion(note)]
-
-
-def _in_query(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
 
 
 class Grouping:

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 from string import ascii_lowercase
 from typing import NamedTuple, Self
 
@@ -49,7 +49,7 @@ from ranksurv.files.layouts.rank_columns import (
     sampled,
 )
 from ranksurv.files.layouts.rows import BEST_WORDS, TASK_RULE, WORST_WORDS
-from ranksurv.files.request import Options, Request
+from ranksurv.files.request import Options, Request, in_query
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.best_worst import with_picks
 from ranksurv.rankings.constructors import check_size, spread, with_conventions
@@ -116,7 +116,7 @@ class Tricot(Layout):
             shown = self.columns
         by_name = shown != self.columns[:-2]
         picks = [checked_sides(self.table, column, shown, by_name) for column in (best, worst)]
-        row, side, item, notes = items_shown(self.table, shown)
+        row, side, item, notes = items_shown(self.table, self.request, shown)
         sides = side_columns(self.table, self.request, self.columns)
         tasks = spread(sides.frame, sides.id, sides.count, row, item, np.ones(len(row)))
         long = with_picks(tasks, picks[0][row] == side, picks[1][row] == side)
@@ -149,16 +149,16 @@ def _are_the_others(shown: list[Column], picks: tuple[Column, Column]) -> bool:
 
 
 def items_shown(
-    table: Table, shown: list[Column]
+    table: Table, request: Request, shown: list[Column]
 ) -> tuple[Array, Array, pd.Categorical, list[str]]:
     """Give the row, the column and the item of each filled cell, with notes on the spellings."""
     items, notes = items_across(shown, empty=MISSING_WORDS)
     codes = np.column_stack([each.codes for each in items])
     row, side = np.nonzero(codes >= 0)
     if not (is_first := first_mentions(row, codes[row, side])[0]).all():
-        raise InputError(
-            f"Row {table.rows[row[~is_first][0]]} shows one item twice. Correct or remove it."
-        )
+        tests = [f"{in_query(a.name)} != {in_query(b.name)}" for a, b in combinations(shown, 2)]
+        problem = f"Row {table.rows[row[~is_first][0]]} shows one item twice. Correct it, or pass "
+        raise InputError(problem, request.keeping(tests), ".")
     return row, side, pd.Categorical.from_codes(codes[row, side], dtype=items[0].dtype), notes
 
 
@@ -234,7 +234,7 @@ class Slots(Layout):
             len(self.columns) - 1 if self.has_choice else len(self.columns) // 2,
         )
         shown, outcome = self.columns[:n_slots], self.columns[n_slots:]
-        row, slot, item, notes = items_shown(table, shown)
+        row, slot, item, notes = items_shown(table, self.request, shown)
         if self.has_choice:
             is_chosen = checked_sides(table, outcome[0], shown)[:, None] == np.arange(n_slots)
             ranks, coded = list(np.where(is_chosen, 1, np.nan).T), list[str]()
