@@ -15,10 +15,10 @@ from ranksurv.cox.records import Records
 class EventTimes:
     """The distinct (stratum, time) pairs with an event, numbered in order.
 
-    Row i survives the event times ``first[i]`` to ``stop[i] - 1``; an event's own time is not
-    among them. Adding rows as they enter and subtracting them as they leave would cancel when
-    worths differ widely. So each run of times is split into aligned blocks of 1, 2, 4, ... times,
-    and every sum only ever adds.
+    Row i survives the event times ``first[i]`` to ``stop[i] - 1``; an event's own time is not among
+    them, unless `events_survive`. Adding rows as they enter and subtracting them as they leave
+    would cancel when worths differ widely. So each run of times is split into aligned blocks of 1,
+    2, 4, ... times, and every sum only ever adds.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class EventTimes:
     events, own_time : the rows with an event, in order of time, and the event time of each
     """
 
-    def __init__(self, records: Records) -> None:
+    def __init__(self, records: Records, events_survive: bool = False) -> None:
         events = np.flatnonzero(records.event)
         distinct = np.unique(records.time[events])
 
@@ -39,7 +39,9 @@ class EventTimes:
         self.own_time, leaders = np.cumsum(begins) - 1, self.events[begins]
         self.time, self.stratum = records.time[leaders], records.stratum[leaders]
         self.size = np.bincount(self.own_time)
-        self.stop = np.searchsorted(ends[leaders], ends, "right") - records.event
+        self.stop = np.searchsorted(ends[leaders], ends, "right")
+        if not events_survive:
+            self.stop -= records.event
         if records.entry is None:
             self.first = np.searchsorted(self.stratum, np.arange(len(records.weight)))[
                 records.stratum
@@ -73,6 +75,15 @@ class EventTimes:
         """The transpose: for each row, sum `values` over the times that it survives."""
         run, blocks, members = self._runs
         return (blocks.T @ (members.T @ values))[run]
+
+    def dots_over_times_survived(self, x: Array | sparse.csr_array, values: Array) -> Array:
+        """Multiply each row of `x` into its sum of (times, columns), and never hold those sums."""
+        run, blocks, members = self._runs
+        by_run = blocks.T @ (members.T @ values)
+        if not isinstance(x, sparse.sparray):
+            return np.vecdot(x, by_run[run])
+        row = np.repeat(np.arange(len(run)), np.diff(x.indptr))
+        return np.bincount(row, x.data * by_run[run[row], x.indices], len(run))
 
     @cached_property
     def _runs(self) -> tuple[Array, sparse.csr_array, sparse.csr_array]:

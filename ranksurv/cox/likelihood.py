@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property, partial, reduce
 from typing import NamedTuple, Protocol, TypeVar, cast
 
@@ -26,7 +27,7 @@ from ranksurv.cox.blocks import Block, stack
 from ranksurv.cox.clock_part import clock_parts
 from ranksurv.cox.pieces import pieces
 from ranksurv.cox.records import Records
-from ranksurv.cox.time_parts import IntervalPart, time_part
+from ranksurv.cox.time_parts import IntervalPart, breslow_bend, time_part
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -147,11 +148,18 @@ class Likelihood:
         return total[0], total[1:]
 
     def bend(self, point: Point, roots: Array) -> Array:
-        """Sum the gradient's second derivatives along the columns of `roots`, by differences."""
+        """Sum the gradient's second derivatives along the columns of `roots`.
+
+        Where no shorter way serves, that takes four gradients for each column.
+        """
         if self.parts and all(type(part) is SparsePart for part in self.parts):
             at = point.coefficients, roots
             parts = cast(list[SparsePart], self.parts)
             return reduce(np.add, self._map(lambda p: p.bend(*at, self.weight[p.strata]), parts))
+        if self._as_breslow is not None:
+            makers = pieces(replace(self._as_breslow, weight=self.weight), "breslow")
+            at = point.coefficients, roots @ roots.T
+            return reduce(np.add, self._map(lambda make: breslow_bend(make().records, *at), makers))
         lengths = np.array([STENCIL_REACH / self.reach(root) for root in roots.T])
         bend = np.zeros(len(roots))
         for multiple, weight in STENCIL.items():
@@ -189,6 +197,14 @@ class Likelihood:
             )
             return scores.toarray() if np.prod(scores.shape) < DENSE_CELLS else scores
         return sum_by(np.concatenate(strata), np.concatenate(values), len(self.weight))
+
+    @cached_property
+    def _as_breslow(self) -> Records | None:
+        """Records with this likelihood under Breslow's method, if there are any to be had."""
+        records = self._records
+        if records.design_at is not None or (records.is_counted and self.ties != "breslow"):
+            return None
+        return records.restated(self.ties, "breslow")
 
     @cached_property
     def _sampled_parts(self) -> list[Part]:

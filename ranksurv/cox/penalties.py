@@ -48,7 +48,7 @@ class FirthPenalty:
     def added_to(self, point: Point, likelihood: Likelihood) -> Point:
         """The penalty's slope is tr(V dI) / 2, where V, the inverse of I, is a sum of r r'.
 
-        Each r' dI r is minus the second derivative of the gradient along r, found by differences.
+        Each r' dI r is minus the second derivative of the gradient along r.
         """
         try:
             factor = linalg.cholesky(point.information)

@@ -12,10 +12,12 @@ import numpy as np
 from scipy import sparse
 
 from ranksurv.core.arrays import Array, first_rows, sum_by
+from ranksurv.core.inference import standard_errors
 from ranksurv.cox.block_parts import DensePart, Matrix, centred
 from ranksurv.cox.blocks import Block, stack
 from ranksurv.cox.event_times import EventTimes
 from ranksurv.cox.pieces import RecordPiece
+from ranksurv.cox.records import Records
 from ranksurv.cox.ties import MARGINAL, METHODS, TieFactor, counted
 
 NO_ONE_DRAWN = 1e-12
@@ -303,6 +305,26 @@ def time_part(make: Callable[[], RecordPiece], ties: str) -> TimePart:
     piece = make()
     has_ties = piece.is_exploded and piece.records.event.sum() > len(piece.strata)
     return DiscretePart(piece) if ties == "discrete" and has_ties else IntervalPart(piece, ties)
+
+
+def breslow_bend(records: Records, coefficients: Array, variance: Array) -> Array:
+    """Give `Likelihood.bend` in closed form, for Breslow's ties or none.
+
+    Each event adds minus the covariance, over its risk set, of a row x with its leverage
+    (x - m)' V (x - m), where m is the mean row.
+    """
+    times, first = EventTimes(records, events_survive=True), first_rows(records.stratum)
+    x, eta = centred(records.design, first[records.stratum]), records.utility(coefficients)
+    worth = np.exp(eta - np.maximum.reduceat(eta, first)[records.stratum]) * records.weight_by_row
+    total = times.over_survivors(worth)
+    total[total == 0] = 1  # a stratum that resampling left out
+    hazard = np.bincount(times.own_time, records.weight_by_row[times.events]) / total
+    mean = times.over_survivors(worth, x) / total[:, None]
+    own, pull = standard_errors(x, variance) ** 2, mean @ variance
+    shared = 2 * np.vecdot(mean, pull) - times.over_survivors(worth * own) / total
+    by_row = own * times.over_times_survived(hazard) + times.over_times_survived(hazard * shared)
+    by_row -= 2 * times.dots_over_times_survived(x, hazard[:, None] * pull)
+    return -(worth * by_row) @ x
 
 
 def _as_dense(x: Matrix) -> Array:

@@ -89,13 +89,14 @@ def derivatives_in_numpy(offered, n_places, beta):
     return gradient[1:], information[1:, 1:]
 
 
-def firth_in_numpy(offered, beta):
+def firth_in_numpy(offered, n_places, beta):
     """The penalty's slope is half the covariance of each choice with its leverage."""
-    gradient, information = derivatives_in_numpy(offered, offered.shape[1], beta)
+    gradient, information = derivatives_in_numpy(offered, n_places, beta)
     variance = np.pad(np.linalg.inv(information), (1, 0))
-    for left, p in choices(offered, offered.shape[1], beta):
-        local = variance[left[:, :, None], left[:, None]]
-        leverage = np.einsum("sii->si", local) - 2 * np.matvec(local, p)
+    for left, p in choices(offered, n_places, beta):
+        spread = np.zeros((len(left), len(variance)))
+        np.put_along_axis(spread, left, p, axis=1)
+        leverage = np.take_along_axis(np.diag(variance) - 2 * spread @ variance, left, axis=1)
         slope = p * (leverage - np.vecdot(p, leverage)[:, None]) / 2
         gradient += np.bincount(left.ravel(), slope.ravel())[1:]
     return gradient, information
@@ -105,11 +106,13 @@ def penalties():
     table, job = w.many_items([8] * 3000, 300), "Firth, 3,000 rankings of 8 out of 300"
     rankings, offered = rs.Rankings.from_long(table), table["item"].to_numpy().reshape(-1, 8)
     yield ratio(job, firth := logit(rankings, firth=True), logit(rankings), "the plain fit", 10)
-    yield same(f"{job}, NumPy", firth.coef, newton(partial(firth_in_numpy, offered), 299))
+    yield same(f"{job}, NumPy", firth.coef, newton(partial(firth_in_numpy, offered, 8), 299))
 
     named, job = w.top_three(5000, 300).iloc[:, :3].to_numpy(), "ridge, 5,000 top-3 ballots of 300"
     rankings = rs.Rankings.from_orderings(named.tolist(), items=range(300))
-    yield ratio(job, ridge := logit(rankings, ridge=0.1), logit(rankings), "the plain fit", 1.3)
+    yield ratio(
+        job, ridge := logit(rankings, ridge=0.1), plain := logit(rankings), "the plain fit", 1.3
+    )
     offered = np.array([[*row, *np.delete(np.arange(300), row)] for row in named])
     penalty = 0.1 * (np.eye(299) - 1 / 300)
 
@@ -118,6 +121,11 @@ def penalties():
         return gradient - penalty @ beta, information + penalty
 
     gradient, information = derivatives(ridge.coef)
+    yield same(f"{job}, a NumPy step from them", np.linalg.solve(information, gradient), 0)
+
+    job = "Firth, 5,000 top-3 ballots of 300"
+    yield ratio(job, firth := logit(rankings, firth=True), plain, "the plain fit", 10)
+    gradient, information = firth_in_numpy(offered, 3, firth.coef)
     yield same(f"{job}, a NumPy step from them", np.linalg.solve(information, gradient), 0)
 
 

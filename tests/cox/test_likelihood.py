@@ -15,6 +15,7 @@ from ranksurv.core.design import Design, Slot
 from ranksurv.cox.block_parts import DensePart, LongPart, SparsePart
 from ranksurv.cox.clock_part import ClockPart
 from ranksurv.cox.likelihood import Likelihood
+from ranksurv.cox.penalties import FirthPenalty
 from ranksurv.cox.records import Records
 from ranksurv.cox.time_parts import IntervalPart
 
@@ -165,6 +166,37 @@ def test_sums_over_survivors_agree_with_copied_risk_sets(rows, options, formula,
     assert kinds == [IntervalPart, ClockPart]
     close(*(fit.summary[["coef", "se(coef)"]] for fit in fits), 1e-7)
     close(*([fit.log_likelihood_, fit.score(rows[:99])] for fit in fits), 1e-6)
+
+
+@pytest.mark.parametrize("n_levels", [2, 30])
+@pytest.mark.parametrize(
+    ("ties", "n_times", "extra"),
+    [
+        ("exact", 10**9, None),
+        ("discrete", 10**9, "entry"),
+        ("efron", 10**9, "row_weight"),
+        ("breslow", 5, None),
+        ("breslow", 5, "counts"),
+    ],
+)
+def test_the_slope_of_firths_penalty_in_closed_form(ties, n_times, extra, n_levels):
+    rng, n = np.random.default_rng(0), 300
+    slots = [Slot(np.arange(n) % n_levels - 1, 1.0), Slot(n_levels - 1, 1e4 + rng.normal(size=n))]
+    design = Design([f"u{k}" for k in range(n_levels)], {}, slots, n)
+    time = 1.0 + rng.integers(0, n_times, n)
+    fields = {
+        "entry": {"entry": time * rng.random(n) / 2},
+        "row_weight": {"row_weight": rng.uniform(0.5, 2, n)},
+        "counts": {"row_weight": rng.integers(1, 4, n) * 1.0, "is_counted": True},
+    }.get(extra, {})
+    outcome = rng.integers(0, 4, n), time, rng.random(n) < 0.7
+    records = Records(*outcome, design, np.ones(4), rng.normal(size=n), **fields)
+    laid_out = Likelihood(records, ties).reweighted(np.array([1, 2.5, 0, 3]))
+    point = laid_out.at(rng.normal(size=n_levels) / 2)
+    slope = FirthPenalty().added_to(point, laid_out).gradient - point.gradient
+    assert laid_out._as_breslow is not None
+    penalty = FirthPenalty().value
+    close(slope, jacobian(lambda b: penalty(laid_out.at(b)), point.coefficients, 1e-4), 1e-6)
 
 
 def test_uneven_strata_are_not_padded_to_the_largest():
