@@ -326,7 +326,9 @@ def test_ties_that_are_separate_leagues_are_separate_rankings():
         for key, places in zip(keys, permutations(len(keys), 4))
         for tree, place in zip(TREES, places)
     ]
-    rankings = rs.read(pd.DataFrame(rows, columns=["year", "league", "division", "team", "rank"]))
+    table = pd.DataFrame(rows, columns=["year", "league", "division", "team", "rank"])
+    table[list("abcdefghijklmn")] = np.random.default_rng(0).integers(100, 190, (160, 14))
+    rankings = rs.read(table)
     assert len(rankings) == 40 and "=" not in "".join(answers(rankings))
 
 

@@ -233,7 +233,7 @@ class Positions(Layout):
             yield cls(table, request, ends, Proof.NAMED)
         for columns in groups:
             is_unheaded = not request.header or columns[0].name == "place 1"
-            if is_unheaded and len(columns) > 2 and not _have_one_list(columns):
+            if is_unheaded and columns[2:] and columns[0].texts[1:] and not _have_one_list(columns):
                 columns = columns[1:]  # after an id or a count
             if all(ranks[column] is not None for column in columns):
                 are_items = numbers_are_items(columns, request)

@@ -137,10 +137,12 @@ def proves_ranks(ranks: Array, seen: RankShares, n_left_out: int = 0) -> bool:
 
 
 def keeps_the_rule(ranks: Array, seen: RankShares) -> bool:
-    """A few rows cannot beat ratings by the odds. They are ranks if not one of them is amiss."""
-    if len(_some_answers(ranks)) > FEW_ANSWERS or seen.alike < 1:
-        return False
-    return bool(seen.strict > 0 or np.nanmax(ranks) > max(2, ranks.shape[1] / 2))
+    """A few rows cannot beat ratings by the odds. They are ranks if hardly one is amiss."""
+    n_rows, n_items = _some_answers(ranks).shape
+    if seen.alike == 1 and n_rows <= FEW_ANSWERS:
+        return bool(seen.strict > 0 or np.nanmax(ranks) > max(2, n_items / 2))
+    is_short = 4 < n_rows <= 3 * FEW_ANSWERS and n_items > 2
+    return is_short and seen.strict >= 1 / 2 and round((1 - seen.valid) * n_rows) <= 1
 
 
 def _surprise(share: float, chance: float) -> float:

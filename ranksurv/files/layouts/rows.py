@@ -481,9 +481,9 @@ def is_called_id(column: Column) -> bool:
     return is_called_so or has_word(column, OCCASION_WORDS)
 
 
-def _unlikeness_to_an_id(column: Column) -> tuple[bool, float]:
+def _unlikeness_to_an_id(column: Column) -> tuple[bool, bool]:
     """An id is called so, or its equal values stand together."""
-    return not is_called_id(column), run_starts(column.codes).sum() / len(column.texts)
+    return not is_called_id(column), run_starts(column.codes).sum() > 1.5 * len(column.texts)
 
 
 def is_called_score(column: Column) -> bool:

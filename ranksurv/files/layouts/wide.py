@@ -189,7 +189,8 @@ def is_label(column: Column) -> bool:
 
 def _may_lack_header(table: Table) -> bool:
     """A plain text file of numbers may well begin with the answer 1 2 3."""
-    return table.separator in (" ", "\t") and all(c.name.isdecimal() for c in table.columns)
+    are_ranks = all(rank_in(column.name) <= len(table.columns) for column in table.columns)
+    return table.separator in (" ", "\t") and are_ranks
 
 
 def is_yes_or_no(matrix: Array) -> bool:
@@ -226,8 +227,10 @@ class VotersInColumns(Layout):
         ranks = {column: sampled(column, request.conventions) for column in columns}
         names = [column for column in columns if ranks[column] is None and is_label(column)]
         numeric = {c: values for c, values in ranks.items() if values is not None}
-        if names:
+        if names and not has_role(names[0], "person"):
             voters = _most_being_rankings(numeric)
+            headed = {re.sub(r"\d+", "", column.name) for column in voters}  # a voter may slip
+            voters = [c for c in numeric if re.sub(r"\d+", "", c.name) in headed]
             voters = [c for c in voters if c.position > names[0].position]
             if len(voters) > 1 and (proof := _proof_of_voters(voters, matrix_of(voters, numeric))):
                 yield cls(table, request, [names[0], *voters], proof)
