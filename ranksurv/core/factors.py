@@ -14,13 +14,13 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_covariate, is_categorical, row_of, to_categorical, to_numbers
 from ranksurv.core.design import Slot
 from ranksurv.core.errors import InputError, listing, quote, unknown
-from ranksurv.core.expressions import FUNCTIONS, freeze_summaries
 from ranksurv.core.messages import Note, Remedy
 
 if TYPE_CHECKING:
     from formulaic import ModelMatrix, ModelSpec
 
 MOST_PROBES = 8
+FUNCTIONS = {"np": np, "pd": pd, "abs": abs}
 
 
 @dataclass(frozen=True)
@@ -259,3 +259,49 @@ class Encoder:
                 f"{quote(self.factor.label)} is {found} in {row_of(table, unseen)}, which is not "
                 f"a level of the model. Use one of {listing(np.asarray(self.levels))}."
             )
+
+
+def freeze_summaries(
+    text: str, data: pd.DataFrame
+) -> tuple[str, dict[str, object], dict[str, object]]:
+    """Swap each call that summarises columns for its value in `data`, so new rows meet the same.
+
+    Gives the new expression, the values of the symbols in it, and those values by their source.
+    """
+    quoted = {name: f"_column{k}" for k, name in enumerate(re.findall(r"`([^`]*)`", text))}
+
+    def spelled(node: ast.AST) -> str:
+        names = list(re.findall(r"`[^`]*`", text))
+        return re.sub(r"\b_column(\d+)\b", lambda match: names[int(match[1])], ast.unparse(node))
+
+    columns = {quoted.get(name, name): column for name, column in data.items()} | dict(data.items())
+    symbols: dict[str, object] = {}
+    sources: dict[str, object] = {}
+
+    class Freezer(ast.NodeTransformer):
+        def visit_Call(self, node: ast.Call) -> ast.AST:
+            value = _summary(node, columns, len(data))
+            if value is None:
+                return self.generic_visit(node)
+            symbol = f"_summary{len(symbols)}"
+            symbols[symbol] = sources[spelled(node)] = value
+            return ast.Name(symbol, ast.Load())
+
+    tree = ast.parse(re.sub(r"`([^`]*)`", lambda match: quoted[match[1]], text), mode="eval")
+    return spelled(Freezer().visit(tree)), symbols, sources
+
+
+def _summary(node: ast.Call, columns: dict[str, object], n_rows: int) -> object:
+    """Give the call's value if it reads columns and yet has no value per row."""
+    if not any(isinstance(each, ast.Name) and each.id in columns for each in ast.walk(node)):
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            value = eval(compile(ast.Expression(node), "formula", "eval"), FUNCTIONS | columns)
+    except Exception:  # such as one of formulaic's transforms, which keep their own state
+        return None
+    is_short = (
+        isinstance(value, np.ndarray | pd.Series) and value.ndim == 1 and len(value) != n_rows
+    )
+    return value if np.isscalar(value) or is_short else None

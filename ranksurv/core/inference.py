@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse, special
 
-from ranksurv.core.arrays import Array
+from ranksurv.core.arrays import LAST_DIGITS, Array
 from ranksurv.core.errors import EstimationError, InputError, listing, unknown
-from ranksurv.core.round_off import LAST_DIGITS
 
 BATCH_CELLS = 2_000_000
 SINGULAR = 1e-13  # the reciprocal of a condition number

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ranksurv.core.arrays import Array, first_rows
+from ranksurv.core.arrays import FIRST_LOOK, Array, first_rows
 from ranksurv.core.design import Design
 from ranksurv.core.errors import InputError, listing
 from ranksurv.core.formula import Coding
 from ranksurv.core.parallel import single_threaded_blas
-from ranksurv.core.round_off import FIRST_LOOK
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.cox.newton import COLLINEAR
 from ranksurv.cox.records import Records, linked_rows

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from ranksurv.core.arrays import Array, first_rows
+from ranksurv.core.arrays import Array, first_rows, varies_within
 from ranksurv.core.columns import as_covariate, as_list, is_categorical, to_categorical, to_numbers
 from ranksurv.core.factors import Encoder, FormulaFactor
 from ranksurv.core.formula import Coding, variables
-from ranksurv.core.round_off import varies_within
 from ranksurv.preferences.race import Question
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ranksurv.core.arrays import merge_round_off
 from ranksurv.core.errors import InputError, quote
-from ranksurv.core.round_off import merge_round_off
 from ranksurv.crosscheck.figures import Table
 from ranksurv.crosscheck.their_results import EVENTS, OBSERVATIONS
 from ranksurv.programs import helpers

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ranksurv.core.arrays import Array
+from ranksurv.core.arrays import Array, merge_round_off
 from ranksurv.core.columns import as_list, single_values, to_numbers
 from ranksurv.core.errors import AmbiguousInputError, InputError, check_choice, listing, plural
 from ranksurv.core.messages import Note, Remedy
-from ranksurv.core.round_off import merge_round_off
 
 MISSING_CODES_FROM = -9  # survey tools write -9, -99 or -999 for "no answer"
 EITHER_END = Remedy(best="lowest"), " or ", Remedy(best="highest"), "."

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ranksurv.core.arrays import LARGEST_WHOLE, Array, first_rows, renumber, run_starts
+from ranksurv.core.arrays import FIRST_LOOK, LARGEST_WHOLE, Array, first_rows, renumber, run_starts
 from ranksurv.core.columns import check_column_name, label_of, single_values, to_categorical
 from ranksurv.core.errors import InputError, plural, quote, unknown
 from ranksurv.core.messages import Exclusion, Remedy, SetAside
-from ranksurv.core.round_off import FIRST_LOOK
 
 MOST_KEY_WORDS = 4
 MOST_CELLS_PER_ROW = 3

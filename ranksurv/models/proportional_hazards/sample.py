@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from ranksurv.core.arrays import Array
+from ranksurv.core.arrays import Array, merge_round_off
 from ranksurv.core.choices import Collinear
 from ranksurv.core.columns import (
     as_list,
@@ -39,7 +39,6 @@ from ranksurv.core.formula_checks import (
 from ranksurv.core.memory import check_cells
 from ranksurv.core.messages import Remedy
 from ranksurv.core.options import with_changes
-from ranksurv.core.round_off import merge_round_off
 from ranksurv.cox.collinear import drop_collinear
 from ranksurv.cox.options import FitOptions
 from ranksurv.cox.records import Factored, Records, linked_rows
