@@ -8,9 +8,8 @@ from scipy import sparse
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.design import Design, Slot
-from ranksurv.cox.blocks import Block, running_sum
+from ranksurv.cox.blocks import Block, DiscreteRiskSets, RiskSets, evaluate, running_sum
 from ranksurv.cox.records import Records
-from ranksurv.cox.risk_sets import DiscreteRiskSets, RiskSets, evaluate
 
 Matrix: TypeAlias = Array | sparse.sparray
 RUN = 20  # rows of a long stratum that are summed as one

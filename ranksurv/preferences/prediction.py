@@ -15,10 +15,9 @@ from ranksurv.core.columns import as_covariate, as_list, check_frame, is_categor
 from ranksurv.core.design import Design
 from ranksurv.core.errors import InputError, quote
 from ranksurv.core.inference import limit_names, standard_errors
-from ranksurv.cox.blocks import Block, stack
+from ranksurv.cox.blocks import Block, evaluate, stack
 from ranksurv.cox.concordance import concordance
 from ranksurv.cox.records import tie_groups
-from ranksurv.cox.risk_sets import evaluate
 from ranksurv.preferences import race
 from ranksurv.preferences.averages import Averager
 from ranksurv.preferences.model import (

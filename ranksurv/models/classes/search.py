@@ -11,9 +11,8 @@ from ranksurv.core.messages import Remedy
 from ranksurv.core.parallel import as_worker, progress, single_threaded_blas, thread_map
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Point
-from ranksurv.cox.newton import check_identified, invert
+from ranksurv.cox.newton import check_identified, climb_to_top, invert
 from ranksurv.cox.options import FitOptions
-from ranksurv.cox.trust_region import climb_to_top
 from ranksurv.models.classes.mixture import Mixture
 from ranksurv.models.classes.model import ClassModel
 

@@ -11,8 +11,7 @@ from scipy import special
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError
-from ranksurv.cox.blocks import Block
-from ranksurv.cox.risk_sets import evaluate
+from ranksurv.cox.blocks import Block, evaluate
 from ranksurv.models.multilevel.tree import Adaptation, Tree
 
 DEFAULT_POINTS = {1: 41, 2: 21, 3: 11, 4: 7}  # by the total dimension; 5 beyond

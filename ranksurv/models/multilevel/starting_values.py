@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from ranksurv.core.arrays import Array, sum_by
+from ranksurv.cox.blocks import evaluate
 from ranksurv.cox.options import FitOptions
-from ranksurv.cox.risk_sets import evaluate
 from ranksurv.models.logit.solving import solve
 from ranksurv.models.multilevel.identification import check_columns
 from ranksurv.models.multilevel.levels import Level

@@ -12,9 +12,8 @@ import numpy as np
 
 from ranksurv.core.arrays import Array, first_rows, renumber, sum_by
 from ranksurv.core.errors import EstimationError
-from ranksurv.cox.blocks import Block, stack
+from ranksurv.cox.blocks import Block, evaluate, stack
 from ranksurv.cox.records import Records
-from ranksurv.cox.risk_sets import evaluate
 
 
 class Adaptation(NamedTuple):

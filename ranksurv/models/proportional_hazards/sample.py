@@ -39,10 +39,10 @@ from ranksurv.core.formula_checks import (
 from ranksurv.core.memory import check_cells
 from ranksurv.core.messages import Remedy
 from ranksurv.core.options import with_changes
+from ranksurv.cox.blocks import MOST_STATES
 from ranksurv.cox.collinear import drop_collinear
 from ranksurv.cox.options import FitOptions
 from ranksurv.cox.records import Factored, Records, linked_rows
-from ranksurv.cox.risk_sets import MOST_STATES
 from ranksurv.cox.variance import Clusters
 
 MOST_ROWS = 50_000_000

@@ -12,9 +12,8 @@ from ranksurv.core.errors import EstimationError, InputError, check_choice
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Likelihood, Point
-from ranksurv.cox.newton import NotIdentifiedError, check_identified, invert
+from ranksurv.cox.newton import NotIdentifiedError, check_identified, climb_to_top, invert
 from ranksurv.cox.options import FitOptions
-from ranksurv.cox.trust_region import climb_to_top
 from ranksurv.cox.variance import sandwich
 from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.logit.solving import solve
