@@ -33,11 +33,12 @@ MACRO = re.compile(r"(`)(\w+)'|(\$)(\w+)|(\$)\{(\w+)\}")
 JOINED = "\0"  # stands for a line break inside a command
 MOST_MACROS = 100  # in one command
 CHANGES_NOTHING = re.compile(
-    r"(su(m\w*)?|tab\w*|ta|l(ist?)?|d(es\w*)?|codebook|count|di(s(p\w*)?)?|est\w*|outreg2?|log"
+    r"(su(m\w*)?|ta(b(u\w*|stat|[12])?)?|table(?!.*\breplace\b)|l(ist?)?|d(es(c\w*)?)?|codebook"
+    r"|count|di(s(p\w*)?)?|est\w*|outreg2?|log|mat(rix)?(?!\s+sco)"
     r"|set(?!\s+(type|obs))|version|la(b\w*)?|format|notes?|graph|twoway|hist\w*|scatter|cd|clear"
     r"|cls|save|assert|compress|test|testparm|lincom|nlcom|lrtest|hausman|margins\w*|listcoef"
-    r"|fitstat|cmtab|cmsummarize|cmchoiceset|corr\w*|pwcorr|reg(ress)?|[omc]?logit|[om]?probit"
-    r"|asclogit|cmclogit|stcox|matrix|file|tempname|g?sort)\b"
+    r"|fitstat|cmtab|cmsummarize|cmchoiceset|corr(e\w*)?|pwcorr|reg(ress)?|[omc]?logit|[om]?probit"
+    r"|asclogit|cmclogit|stcox|file|tempname|g?sort)\b"
 )
 ADDS_VARIABLES = re.compile(
     r"(by(s\w*)?\s[^:]*:\s*)?(g|gen\w*|egen|predict|clonevar)\s|(tab\w*|encode|decode).*\bg\w*\("

@@ -116,6 +116,11 @@ def test_an_exported_do_file_reads_back(tied, tmp_path):
     [
         "merge 1:1 id using more",
         "recode x (1=2)",
+        "destring x, replace force",
+        r"tabi 1 2 \ 3 4, replace",
+        "table x, replace",
+        "corr2data x, clear",
+        "matrix score x = b, replace",
         "egen x2 = mean(x)",
         "foreach v in x {",
         "use other",
