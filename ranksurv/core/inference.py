@@ -16,6 +16,7 @@ from ranksurv.core.errors import EstimationError, InputError, listing, unknown
 BATCH_CELLS = 2_000_000
 SINGULAR = 1e-13  # the reciprocal of a condition number
 SHORT_ROW = 4  # a row is short if its entries make fewer pairs than this many per coefficient
+NUMERAL = re.compile(r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])")
 
 # A term, a name or an equation; weights by name or by position; or several of these.
 Hypothesis: TypeAlias = (
@@ -256,6 +257,9 @@ def _equations(
     symbols = {name: f"_b{k}" for k, name in enumerate(names)}
     longest_first = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     plain = re.sub(rf"(?<![\w.])(?:{longest_first})(?![\w\[:])", lambda m: symbols[m[0]], text)
+    # formulaic reads neither 01, 1e-3 nor a doubled sign.
+    plain = NUMERAL.sub(lambda m: np.format_float_positional(float(m[0]), trim="0"), plain)
+    plain = re.sub(r"[-+](?:\s*[-+])+", lambda m: "+-"[m[0].count("-") % 2], plain)
     rest = re.sub(r"_b\d+\b|`", " ", plain)
     if stray := re.search(r"(?<![\d.])[^\W\d][^-+*/=,\s]*", rest):
         raise unknown("term or coefficient", stray[0], dict.fromkeys([*terms, *names]))
@@ -266,7 +270,7 @@ def _equations(
             LinearConstraints.from_spec(each, list(symbols.values()))
             for each in (signed, signed.replace("-", "+"))
         )
-    except (FormulaicError, RuntimeError, KeyError, ValueError, ArithmeticError):
+    except (FormulaicError, RuntimeError, KeyError, ValueError, ArithmeticError, SyntaxError):
         net = None
     if net is None or not len(net.constraint_values):
         raise InputError(f"{text!r} is not a linear constraint such as '2 * a - b = 0'.")

@@ -96,6 +96,7 @@ def test_linear_combinations(fit):
     se = np.sqrt(weights @ fit.variance_matrix_ @ weights)
     for form in (
         "2 * item[B] - item[C] + item[B]:age / 2",
+        "02 * item[B] + -item[C] - -5e-1 * item[B]:age",
         {"item[B]": 2, "item[C]": -1, "item[B]:age": 0.5},
     ):
         close(fit.linear_combination(form)[["coef", "se(coef)"]], [[weights @ fit.params_, se]])
