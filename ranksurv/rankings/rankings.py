@@ -10,7 +10,6 @@ from ranksurv.core.choices import BestEnd, Blanks
 from ranksurv.core.columns import Names, as_frame, column_names, locate
 from ranksurv.core.errors import InputError
 from ranksurv.core.inference import TestResult
-from ranksurv.display import plots
 from ranksurv.display.document import Document
 from ranksurv.display.labels import in_natural_order
 from ranksurv.rankings import (
@@ -437,6 +436,8 @@ class Rankings:
 
     def plot(self, id: Hashable = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the ranking `id`, by default the first, as lifelines on `ax` or on new Axes."""
+        from ranksurv.display import plots
+
         long = self._long
         ranking = 0 if id is None else locate("ranking", id, long.ids)
         rows = np.flatnonzero(long.group == ranking)
