@@ -237,6 +237,7 @@ FIRST_ANSWERS = {
     "id,Ash,Box,Elm\n1,2,1,1\n2,2,1,3\n3,1,1,2\n4,1,2,3\n5,2,1,3\n": "Box = Elm > Ash",
     "Ash,Box,Elm,Fir\n2,1,3,2\n3,1,2,4\n2,1,3,4\n1,2,3,4\n": "Box > Ash = Fir > Elm",
     "Ash,Box,Elm,kids\n2,1,3,0\n3,2,1,1\n1,2,3,0\n1,2,3,2\n": "Box > Ash > Elm",
+    "p1_toy_ID,p2_toy_ID,winner_ID\n201,205,205\n202,203,202\n203,201,203\n": "205 > 201",
     "judge,top1,top2\n1,b,a\n2,c,b\n3,a,c\n": "b > a > (c)",
     "Choice 1;Choice 2;Choice 3\nb,c;a;\na;b;c\nc;a;b\n": "b = c > a",
     "ranking\nACB\nBAC\nCAB\n": "A > C > B",

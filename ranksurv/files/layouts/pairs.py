@@ -82,7 +82,9 @@ class Pairs(Layout):
         tried = (c for c in table.columns if not c.is_measurement and len(c.vocabulary) > 1)
         columns = list(islice(tried, MOST_PAIRS_TRIED))
         pairs = [
-            p for p in combinations(columns, 2) if _are_contestants(p) and _may_meet(p, request)
+            p
+            for p in combinations(columns, 2)
+            if _are_contestants(p) and _may_meet(p, columns, request)
         ]
         for pair in list(filter(are_named_alike, pairs)) or pairs:
             if heading_words(pair[0].name) & {"opponent", "opp"}:  # a W or an L is never theirs
@@ -278,8 +280,8 @@ def are_named_alike(pair: Sequence[Column]) -> bool:
     return first ^ second in SIDES or len(first - second) == len(second - first) == 1 < len(first)
 
 
-def _may_meet(pair: Sequence[Column], request: Request) -> bool:
-    """Names may stand under any headings but those of places; numbers need telling ones."""
+def _may_meet(pair: Sequence[Column], columns: list[Column], request: Request) -> bool:
+    """Names may stand under any headings but those of places; numbers need to be told so."""
     places = [place_in(column.name) for column in pair]
     if all(place and names_places(place[0]) and place[0] != "#th" for place in places):
         return False
@@ -288,7 +290,9 @@ def _may_meet(pair: Sequence[Column], request: Request) -> bool:
     first, second = (heading_words(column.name) for column in pair)
     if all(sampled(column, request.conventions) is None for column in pair):
         return first ^ second in SIDES or share_items(pair)
-    return first ^ second in SIDES and first & second <= NAME_WORDS | CODE_WORDS
+    outcomes = (c for c in columns if c not in pair and has_word(c, OUTCOME_HEADINGS))
+    is_told = first & second <= NAME_WORDS | CODE_WORDS
+    return first ^ second in SIDES and (is_told or any(names_one(c, pair).all() for c in outcomes))
 
 
 def _are_tallies(columns: Sequence[Column]) -> bool:

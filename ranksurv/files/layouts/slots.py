@@ -328,11 +328,13 @@ class Stems(Layout):
         return named or list(cls._coded(table, request, choice, tried))
 
     def _is_proved(self) -> bool:
-        """A lone question with numbered columns is a grid, whatever else holds 1, 2 and 3."""
+        """A lone stem may be a grid with numbered columns, or hold the items themselves."""
         if self.are_coded:
             return self.request.items is not None
-        is_grid = len(self.stems) == 1 and all(map(str.isdecimal, self.items))
-        return self.proof is Proof.DECLARED or not is_grid
+        if self.proof is Proof.DECLARED or len(self.stems) > 1:
+            return True
+        columns = list(by_stem(self.table.columns)[self.stems[0]].values())
+        return not all(map(str.isdecimal, self.items)) and not _name_items(columns, self.request)
 
     @classmethod
     def _named(
