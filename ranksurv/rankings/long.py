@@ -254,7 +254,7 @@ class LongTable:
             return self
         rows = np.flatnonzero(keep)
         group, kept = renumber(self.group[rows])
-        return replace(
+        taken = replace(
             self,
             table=self.table.take(rows),
             group=group,
@@ -263,6 +263,9 @@ class LongTable:
             score=self.score[rows],
             counts=self.counts[kept],
         )
+        if "places" in vars(self) and self.sizes[kept].sum() == len(rows):  # whole rankings
+            vars(taken)["places"] = Places(*(each[rows] for each in self.places))
+        return taken
 
     def uninformative_notes(self, keep_answered: bool = False) -> list[str]:
         """Count the rankings that say nothing about the order, by reason."""

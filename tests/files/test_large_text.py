@@ -35,6 +35,7 @@ N_ROWS = 1_200
 def read(text, is_fast=True, has_arrow=True):
     with (
         mock.patch.object(delimited, "SNIFFED", 8_000 if is_fast else len(text)),
+        mock.patch.object(regular, "RUN_OF_LINES", 3_000),
         mock.patch.object(regular, "find_spec", lambda _: has_arrow),
     ):
         try:
@@ -67,6 +68,6 @@ def test_odd_lines(line):
 
 def test_arrow_reads_a_plain_file_alone():
     pytest.importorskip("pyarrow")
-    with mock.patch.object(regular, "_parse", side_effect=AssertionError):
+    with mock.patch.object(regular, "_by_pandas", side_effect=AssertionError):
         rows, ids, items, x = read("\n".join(["id,item,x", *lines()]))
     assert (rows[-1], ids[-1], items[-1], x[0]) == (N_ROWS + 1, "399", "c", "0.01")

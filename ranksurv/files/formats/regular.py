@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.parallel import n_threads
+from ranksurv.core.parallel import thread_map
 from ranksurv.files.formats.header_rows import NoRowsError, Row, find_header, with_header
 from ranksurv.files.limits import check_limit
 from ranksurv.files.table import Column, Table
@@ -20,7 +20,7 @@ from ranksurv.files.table import Column, Table
 FRACTION = re.compile(r"-?(?:0|[1-9][0-9]*)?\.[0-9]+(?:[eE][-+]?[0-9]+)?")
 THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 NO_NUMBER = ["", "NA", "NaN", "nan", "."]
-CACHED_BYTES = 500_000
+RUN_OF_LINES = 1_000_000  # characters; the memory for a longer one would be slow to get
 
 
 def read_regular(text: str, head: list[Row], separator: str, decimal: str | None) -> Table | None:
@@ -31,30 +31,18 @@ def read_regular(text: str, head: list[Row], separator: str, decimal: str | None
         return None
     if not header.rows or any(len(cells) != header.width for _, cells in header.body):
         return None
-    # Each copy of a large text takes a tenth of the time that parsing it does.
-    data = (text.rstrip("\n") if text.endswith("\n\n") else text).encode()
+    text = text.rstrip("\n") if text.endswith("\n\n") else text  # a copy is slow
     first_line, start = header.body[0][0], 0
     for _ in range(first_line - 1):
-        start = data.index(b"\n", start) + 1
-    n_lines = _count(data, start, "\n") + (not data.endswith(b"\n"))
-    check_limit(n_lines * header.width, "cells")
-
+        start = text.index("\n", start) + 1
     samples = zip(*(cells for _, cells in header.body))
     are_numbers = [decimal != "," and _holds_measurements(sample) for sample in samples]
-    suits_arrow = separator in ",;|\t" and data.find(b'"', start) < 0 and find_spec("pyarrow")
-    frame = _parse_unquoted(data, start, separator, are_numbers) if suits_arrow else None
-    if frame is None and (frame := _parse(data, start, separator, are_numbers)) is None:
+    body = text, start, separator, are_numbers
+    suits_arrow = separator in ",;|\t" and text.find('"', start) < 0 and find_spec("pyarrow")
+    if not (table := (suits_arrow and _by_arrow(*body)) or _by_pandas(*body)):
         return None
-    columns = [
-        Column.stored(k, "", cells) if is_number else Column.of(k, "", cells)
-        for k, (cells, is_number) in enumerate(zip(map(frame.get, frame), are_numbers))
-    ]
-    breaks, separators = (_count_inside(columns, len(frame), mark) for mark in ("\n", separator))
-    n_separators = len(frame) * (header.width - 1) + separators.sum()
-    if len(frame) + breaks.sum() != n_lines or _count(data, start, separator) != n_separators:
-        return None
-    table = Table(columns, first_line + np.arange(len(frame)) + np.cumsum(breaks) - breaks)
-    is_empty = np.ones(len(frame), bool)
+    columns, table.rows = table.columns, first_line + table.rows
+    is_empty = np.ones(len(table.rows), bool)
     for column in columns:
         is_empty &= column.blank_rows
     if _repeats_header(columns, header.rows[0]):
@@ -68,13 +56,16 @@ def _holds_measurements(cells: tuple[str, ...]) -> bool:
     return len(fractions) > len(cells) / 2 and not all(map(THOUSANDS.fullmatch, fractions))
 
 
-def _parse(data: bytes, start: int, separator: str, are_numbers: list[bool]) -> pd.DataFrame | None:
-    body = io.BytesIO(data)
-    body.seek(start)
+def _by_pandas(text: str, start: int, separator: str, are_numbers: list[bool]) -> Table | None:
+    """Parse from `start` on, numbering the lines from 0. pandas would pad a short row."""
+    n_lines = text.count("\n", start, -1) + 1
+    check_limit(n_lines * len(are_numbers), "cells")
+    body = io.BytesIO(text.encode())
+    body.seek(len(text[:start].encode()))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            return pd.read_csv(
+            frame = pd.read_csv(
                 body,
                 sep=separator,
                 header=None,
@@ -88,36 +79,50 @@ def _parse(data: bytes, start: int, separator: str, are_numbers: list[bool]) -> 
             )
     except (ValueError, pd.errors.ParserWarning):
         return None
+    columns = [
+        Column.stored(k, "", cells) if is_number else Column.of(k, "", cells.to_numpy())
+        for (k, cells), is_number in zip(frame.items(), are_numbers)
+    ]
+    breaks, separators = (_count_inside(columns, len(frame), mark) for mark in ("\n", separator))
+    n_separators = len(frame) * (len(columns) - 1) + separators.sum()
+    if len(frame) + breaks.sum() != n_lines or text.count(separator, start) != n_separators:
+        return None
+    return Table(columns, np.arange(len(frame)) + np.cumsum(breaks) - breaks)
 
 
-def _parse_unquoted(
-    data: bytes, start: int, separator: str, are_numbers: list[bool]
-) -> pd.DataFrame | None:
-    """Give the same by Arrow, which uses every core and makes no object for each cell."""
+def _by_arrow(text: str, start: int, separator: str, are_numbers: list[bool]) -> Table | None:
+    """The same where nothing is quoted: on every core, and with no object for each cell."""
     import pyarrow as pa
     from pyarrow import csv
 
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {str(k): pa.float64() if number else coded for k, number in enumerate(are_numbers)}
+    options = (
+        csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2 * RUN_OF_LINES),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=types, null_values=NO_NUMBER),
+    )
+    cuts = [start]
+    while cuts[-1] < len(text):
+        cuts.append(text.find("\n", cuts[-1] + RUN_OF_LINES) + 1 or len(text))
+
+    def parse(run: slice) -> pa.Table:
+        return csv.read_csv(pa.py_buffer(text[run].encode()), *options)
+
     try:
-        table = csv.read_csv(
-            pa.py_buffer(data)[start:],
-            csv.ReadOptions(column_names=list(types), use_threads=n_threads() > 1),
-            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=types, null_values=NO_NUMBER),
-        )
+        parsed = pa.concat_tables(thread_map(parse, list(map(slice, cuts, cuts[1:]))))
     except pa.ArrowInvalid:
         return None
-    return table.to_pandas(split_blocks=True)
+    check_limit(len(parsed) * len(types), "cells")
 
+    def column(k: int) -> Column:
+        cells = parsed[k].combine_chunks()
+        if are_numbers[k]:
+            return Column.stored(k, "", pd.Series(cells.to_numpy(zero_copy_only=False), copy=True))
+        distinct = Column.of(k, "", cells.dictionary.to_numpy(zero_copy_only=False))
+        return Column(k, "", distinct.codes[cells.indices.to_numpy()], distinct.texts)
 
-def _count(data: bytes, start: int, character: str) -> int:
-    """Count a character from `start` on, several times as fast as ``bytes.count``."""
-    if not character.isascii():
-        return data.count(character.encode(), start)
-    codes = np.frombuffer(data, np.uint8)
-    runs = (codes[k : k + CACHED_BYTES] for k in range(start, len(codes), CACHED_BYTES))
-    return sum(int(np.count_nonzero(run == ord(character))) for run in runs)
+    return Table(list(thread_map(column, range(len(types)))), np.arange(len(parsed)))
 
 
 def _count_inside(columns: list[Column], n_rows: int, character: str) -> Array:
