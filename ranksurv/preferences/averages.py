@@ -1,7 +1,8 @@
 """Answers averaged over types and rankers, with the one delta method."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse, special
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.inference import critical_value, standard_errors
+from ranksurv.core.parallel import n_threads, thread_map
 from ranksurv.preferences.model import ChoiceModel, Types
 from ranksurv.preferences.offer import Offer, Sets
 from ranksurv.preferences.race import UTILITY, Question, pairwise
@@ -70,9 +72,15 @@ class Averager:
         n_items = len(offer.items)
         shape = len(questions), n_items, 1 + len(self.model.parameters)
         totals, weight = np.zeros(shape), np.zeros(n_items)
-        for sets in offer.sets(self.n_types * max(question.cost for question in questions)):
-            totals += self.totals(sets, questions, n_items, of_logs)
-            weight += _by_item(sets.item, sets.weight[:, None], n_items)
+        chunks = offer.sets(self.n_types * max(question.cost for question in questions))
+        places = range(1, max(question.n_places for question in questions) + 1)
+        for place in places:
+            self.slopes(place)  # once, and not on each thread
+        add_up = partial(self.totals, questions=questions, n_items=n_items, of_logs=of_logs)
+        while some := [_coded(sets, places) for sets in islice(chunks, 2 * n_threads())]:
+            for sets, total in zip(some, thread_map(add_up, some)):
+                totals += total
+                weight += _by_item(sets.item, sets.weight[:, None], n_items)
         totals /= np.where(weight, weight, np.nan)[:, None]
         return [Estimate(each[:, 0], each[:, 1:]) for each in totals]
 
@@ -146,6 +154,11 @@ class Averager:
         parts = [rows @ model.types(model.parameters, k + 1).weights for k, rows in enumerate(x)]
         by_type = np.reshape(parts, (len(x), *shape, -1)) @ self.types.nodes
         return by_type.mT.reshape(len(x), -1, shape[1])
+
+
+def _coded(sets: Sets, places: range) -> Sets:
+    """Evaluate the formula beforehand, since that is not safe on several threads."""
+    return sets._replace(features={place: sets.features(place) for place in places}.__getitem__)
 
 
 def _by_item(item: Array, values: Array, n_items: int) -> Array:
