@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
 from functools import wraps
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar, cast
 
@@ -10,7 +11,9 @@ import numpy as np
 from ranksurv.core.arrays import first_rows
 from ranksurv.core.choices import PlainErrorKind
 from ranksurv.core.columns import as_list, group_codes
+from ranksurv.core.errors import EstimationError
 from ranksurv.core.options import explains_unknown_options, with_changes
+from ranksurv.cox.newton import PENALTY_ADVICE
 from ranksurv.cox.options import FitOptions, kind_of_errors, refuse_weighted_firth
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import ModelSpecification
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
 Columns = Hashable | Sequence[Hashable] | None
 Arguments = ParamSpec("Arguments")
 Fit = TypeVar("Fit", bound="PreferenceFit")
+NO_PENALTY = "This model has no penalty to make them finite; the plain rank-ordered logit has."
 
 
 class _Unsaid(str):
@@ -37,18 +41,29 @@ class Call(NamedTuple):
     arguments: dict[str, object]
 
     def __str__(self) -> str:
-        options = (f", {k}={v!r}" for k, v in self.arguments.items() if k != "rankings")
+        options = (f", {k}={_as_typed(v)}" for k, v in self.arguments.items() if k != "rankings")
         return f"rs.{self.function.__name__}(rankings{''.join(options)})"
+
+
+def _as_typed(value: object) -> str:
+    if isinstance(value, list | tuple) and any(map(is_dataclass, value)):
+        return f"[{', '.join(map(_as_typed, value))}]"
+    return f"rs.{value!r}" if is_dataclass(value) else repr(value)
 
 
 def fits_rankings(function: Callable[Arguments, Fit]) -> Callable[Arguments, Fit]:
     """Let the result of a fitting function be refitted with changes."""
-    checked = explains_unknown_options(function)
+    checked, signature = explains_unknown_options(function), inspect.signature(function)
 
     @wraps(function)
     def remembering(*arguments: Arguments.args, **options: Arguments.kwargs) -> Fit:
-        result = checked(*arguments, **options)
-        given = inspect.signature(function).bind(*arguments, **options).arguments
+        try:
+            result = checked(*arguments, **options)
+        except EstimationError as error:
+            if "firth" in signature.parameters or PENALTY_ADVICE not in error.message:
+                raise
+            raise type(error)(error.message.replace(PENALTY_ADVICE, NO_PENALTY)) from None
+        given = signature.bind(*arguments, **options).arguments
         result._call = Call(remembering, dict(given))
         return result
 

@@ -14,7 +14,7 @@ from ranksurv.core.messages import Remedy
 from ranksurv.models.calls import MODEL_BASED, Columns, fits_rankings, settings_of
 from ranksurv.models.multilevel.estimation import MultilevelModel, maximise_marginal
 from ranksurv.models.multilevel.identification import check_levels
-from ranksurv.models.multilevel.levels import CommonFactor, Random, build_levels, needed_columns
+from ranksurv.models.multilevel.levels import Factor, Random, build_levels, needed_columns
 from ranksurv.models.multilevel.marginal import Marginal
 from ranksurv.models.multilevel.quadrature import choose_rules
 from ranksurv.models.multilevel.result import MultilevelFit
@@ -31,7 +31,7 @@ def fit_multilevel(
     rankings: Rankings,
     formula: str = "item",
     *,
-    random: Random | CommonFactor | Sequence[Random | CommonFactor],
+    random: Random | Factor | Sequence[Random | Factor],
     reference: Hashable | None = None,
     ties: Ties = "exact",
     se: PlainErrorKind = MODEL_BASED,
@@ -87,7 +87,7 @@ def fit_multilevel(
     """
     check_choice("se", se, get_args(PlainErrorKind))
     terms = as_list(random)
-    if not terms or not all(isinstance(term, Random | CommonFactor) for term in terms):
+    if not terms or not all(isinstance(term, Random | Factor) for term in terms):
         raise InputError("random must list Random or Factor terms. Without any, use fit().")
     if points is not None:
         check_whole("points", points, FEWEST_POINTS)

@@ -44,7 +44,7 @@ class Random:
 
 
 @dataclass(frozen=True)
-class CommonFactor:
+class Factor:
     """Independent common factors of variance 1, with an estimated loading for each item.
 
     The reference item loads 0, and factor k has no loading on the first k - 1 other items.
@@ -69,9 +69,6 @@ class CommonFactor:
 
     def __post_init__(self) -> None:
         check_whole("n", self.n)
-
-
-Factor = CommonFactor  # the public name; inside the package, formulas have factors too
 
 
 class LoadingBlock(NamedTuple):
@@ -151,7 +148,7 @@ class Level:
             return self.feature_values(table, only), np.zeros((len(table), 0))
         return self.feature_values(table, only), self.regression.apply(table, only).dense().T
 
-    def add(self, term: Random | CommonFactor, sample: EstimationSample) -> None:
+    def add(self, term: Random | Factor, sample: EstimationSample) -> None:
         """Give a term its features and latent variables."""
         long = sample.long
         formula = term.terms if isinstance(term, Random) else "item"
@@ -198,7 +195,7 @@ class Level:
         )
 
 
-def needed_columns(random: Sequence[Random | CommonFactor], long: LongTable) -> list[Hashable]:
+def needed_columns(random: Sequence[Random | Factor], long: LongTable) -> list[Hashable]:
     """List the columns that random terms read."""
     formulas = [term.terms if isinstance(term, Random) else term.on for term in random]
     names = [
@@ -210,7 +207,7 @@ def needed_columns(random: Sequence[Random | CommonFactor], long: LongTable) -> 
     return [*names, *(name for term in random for name in columns_of(term.level, long))]
 
 
-def build_levels(random: Sequence[Random | CommonFactor], sample: EstimationSample) -> list[Level]:
+def build_levels(random: Sequence[Random | Factor], sample: EstimationSample) -> list[Level]:
     """Gather the terms by level, from the rankings up. The first level may have no terms."""
     long, levels = sample.long, {}
     own = long.own_columns

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, check_choice, check_whole, quote, unknown
+from ranksurv.core.errors import InputError, check_choice, check_whole, plural, quote, unknown
 from ranksurv.core.inference import critical_value
 from ranksurv.core.messages import Remedy
 from ranksurv.display import plots
@@ -204,7 +204,8 @@ class MultilevelFit(PreferenceFit):
 
     def _in_words(self) -> str:
         levels = [
-            f"{level.name} ({', '.join(dict.fromkeys(level.feature_variables))})"
+            f"{level.name} ({', '.join(dict.fromkeys(level.feature_variables))}"
+            + (f"; {plural(len(level.factor.latents), 'common factor')})" if level.factor else ")")
             for level in self._levels
             if level.dimension
         ]
