@@ -20,6 +20,7 @@ from ranksurv.models.best_worst.model import (
     Choices,
     choices_of,
     clusters_of,
+    picks_of,
     solve_choices,
 )
 from ranksurv.models.partial_likelihood import PartialLikelihoodFit
@@ -88,6 +89,8 @@ class BestWorstFit(PartialLikelihoodFit, PreferenceFit):
         return ["An item's chance of first place is its share of preference, the MaxDiff score."]
 
     def _in_words(self) -> str:
+        if not picks_of(self._sample.long).worst.any():
+            return "a logit model of the best choices alone, since no task has a worst"
         return f"a best-worst (MaxDiff) logit model ({MODEL_NAMES[self.model_]})"
 
     def _sizes(self) -> dict[str, float]:
