@@ -243,7 +243,7 @@ def _chance_table(averager: Averager, chance: Estimate, items: pd.Index) -> pd.D
 def _effect_table(variable: Variable, change: Estimate, per: float = 1.0) -> pd.DataFrame:
     effect, se = change.value, variable.averager.se(change)
     is_none = np.maximum(np.abs(effect), se) < NO_CHANGE
-    if is_none.all():
+    if is_none.all() and variable.averager.model.owners[variable.name] != "ranker":
         warnings.warn(
             Note(
                 f"Changing {quote(variable.name)} for all items alike changes no chance. Pass ",
