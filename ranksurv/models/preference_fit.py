@@ -71,6 +71,7 @@ class PreferenceFit(Estimates):
     _scale, _unit = "log odds", "ranking"
     _title: str
     _call: Call
+    _runs_to_infinity = False  # a mixture is still given back then, with a note
     _kept: tuple[pd.DataFrame, list[str], bool] | None = None  # by `_plain_preferences`
     _level: Sequence[Hashable] = ()  # the columns within which the model ties rankings together
 
@@ -79,6 +80,7 @@ class PreferenceFit(Estimates):
         self._model, self._sample, self._options = model, model.sample, options
         self._origins = model.sample.coding.origins()
         self._is_weighted = model.sample.specification.weights is not None
+        self.log_likelihood_ *= model.sample.specification.weight_unit  # as the weights were given
         self.n_rankings_, self.ties_ = int(model.sample.long.counts.sum()), options.ties
         self.notes_ += preference_notes(model)
         if self._person is not None and model.sample.given.ranker is None:
@@ -330,7 +332,7 @@ class PreferenceFit(Estimates):
 
         Each column's interaction with the items is added, and with any other term that
         `group_test` finds to differ. With latent classes, it predicts the class instead.
-        A column whose groups are too small for estimates of their own is left out, with a note.
+        A column that would make some estimate infinite is left out, with a note.
         A fit that needs no change is given back as it is.
         """
         tests = [self.group_test(each) for each in column_names("by", by)]
@@ -345,7 +347,10 @@ class PreferenceFit(Estimates):
                 kept.append(test)
             except EstimationError:
                 left_out.append(test.column)
-        note = f"Some groups of {listing(left_out)} are too small to have estimates of their own."
+        note = (
+            f"Preferences by {listing(left_out)} are left out, since some estimates would be "
+            "infinite, as when a group is too small."
+        )
         fit = copy.copy(fit)
         fit.notes_ = [*fit.notes_, note]
         return fit
@@ -415,12 +420,13 @@ class PreferenceFit(Estimates):
         sample = prediction.coded_alike(self._model, long_of(rankings))
         if scoring_method == "concordance_index":
             return prediction.concordance_of(self._model, sample)
-        return self._model.log_likelihood(sample)
+        return self._model.log_likelihood(sample) * sample.specification.weight_unit
 
     def simulate(self, seed: int = 0) -> Rankings:
         """Draw new rankings from `seed`, for the same rankers and patterns of ties and blanks.
 
-        Each person gets a new class, or new random effects, for all their rankings.
+        Each person gets a new class, or new random effects, for all their rankings. The marginal
+        best-worst model could pick one item as both, so it draws as the paired one does.
         """
         check_whole("seed", seed, 0)
         return Rankings(simulation.simulate(self._unmerged_model(), np.random.default_rng(seed)))
@@ -635,6 +641,8 @@ class PreferenceFit(Estimates):
         if not changes:
             return self
         refit = self._call.function(**self._call.arguments | changes)
+        if tests and refit._runs_to_infinity and not self._runs_to_infinity:
+            raise EstimationError("With these groups, some estimates are infinite.")
         if self._person is not None:
             refit.notes_.append(
                 f"The same {quote(self._person)} gave several rankings, so it makes the clusters."

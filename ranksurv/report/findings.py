@@ -268,6 +268,11 @@ class Findings:
         for column in self.by or [name for name in traits if name not in self.at]:
             with suppress(*[] if self.by else [RanksurvError]):
                 tests.append(fit.group_test(column))
+        if isinstance(fit, rs.LatentClassFit) and set(fit.covariates_.index) - set(self.owners):
+            remarks.append(
+                "The groups' chances come from a second fit, in which groups differ only in the "
+                "sizes of the classes."
+            )
         p = holm(pd.Series([test.p_value for test in tests], dtype=float))
         if len(tests) > 1:
             remarks.append(f"The p-value allows for comparing {len(tests)} traits.")
@@ -379,7 +384,10 @@ class Findings:
         remarks = [*remarks, test.note]
         named = str(column) if str(column).isidentifier() else in_words([column])
         if column not in fit.covariates_:
-            remarks.append("Some of its groups are too small to be given chances of their own.")
+            remarks.append(
+                "Its groups get no chances of their own, since some estimates would be infinite, "
+                "as when a group is too small."
+            )
             if small := [value for value, n in test.sizes.items() if n and n < FEW]:
                 remarks.append(f"To see the others', leave out or merge {in_words(small)}.")
         elif test.is_quantity and chances:

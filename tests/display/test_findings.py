@@ -40,9 +40,9 @@ def test_reversed_and_shortened_rankings_are_said_to_be_so(tied, words):
 def test_one_trait_with_tiny_groups_leaves_the_others_their_tables(table, words):
     fit = rs.fit(rs.Rankings.from_long(table.assign(rare=table["id"] == table["id"].iloc[0])))
     refit = fit.with_groups(["rare", "sex"])
-    assert list(refit.covariates_.index) == ["sex"] and noted(refit, "'rare' are too small")
+    assert list(refit.covariates_.index) == ["sex"] and noted(refit, "'rare' are left out")
     assert not noted(fit, "too small")
-    assert words(fit, by=["rare", "sex"]).count("too small to be given") == 1
+    assert words(fit, by=["rare", "sex"]).count("get no chances") == 1
 
 
 def test_a_quantity_without_an_effect_is_not_taken_for_codes(study):
@@ -135,6 +135,31 @@ def test_classes_that_run_to_infinity_get_no_report(words):
     fit = rs.fit_latent_classes(rs.Rankings.from_orderings(orders), starts=10)
     with pytest.raises(rs.EstimationError, match="run to infinity"):
         words(fit)
+
+
+def test_groups_get_no_chances_from_classes_that_run_to_infinity(words):
+    kinds = [
+        rs.simulate(w, 150, seed=1).to_long() for w in ([0, 0.6, 1.2, 1.8], [1.8, 1.2, 0.6, 0])
+    ]
+    table = pd.concat(
+        [each.assign(id=each["id"] + 1000 * k, kind="uv"[k]) for k, each in enumerate(kinds)]
+    )
+    table["half"] = np.where(table["id"] % 2, "odd", "even")
+    fit = rs.fit_latent_classes(rs.Rankings.from_long(table), starts=10)
+    assert noted(
+        rs.fit_latent_classes(rs.Rankings.from_long(table), membership="kind", starts=10),
+        "infinity",
+    )
+    assert list(fit.with_groups(["kind", "half"]).covariates_.index) == ["half"]
+    text = words(fit, by=["kind", "half"])
+    assert text.count("get no chances") == 1 and "come from a second fit" in text
+
+
+def test_the_page_says_what_was_fitted_and_how_to_fit_it_again(tied, words):
+    text = words(rs.fit_multilevel(tied, random=[rs.Factor("id")], points=5))
+    assert "by id (item; 1 common factor)" in text and "random=[rs.Factor(level='id'" in text
+    text = words(rs.fit_best_worst(tied.top(1), model="sequential"))
+    assert "best choices alone" in text.partition(" Method ")[2].partition("For the analyst")[0]
 
 
 def test_the_method_words_expressions_and_leaves_names_alone(table, words):

@@ -4,6 +4,7 @@ A model joins by a line of MODELS: how to fit it, and its types as a function of
 """
 
 import copy
+import inspect
 import pickle
 from functools import cache
 from itertools import permutations
@@ -258,10 +259,27 @@ def test_weights_are_repeats_and_clusters_sum_the_scores(name):
     weighted = refitted(name, weights="w", cluster="town")
     close(weighted.params_, repeated.params_, 2e-4)
     close(weighted.standard_errors_, repeated.standard_errors_, 2e-4)
+    close(weighted.log_likelihood_, repeated.log_likelihood_, 2e-4)
     close(weighted.chances(2), repeated.chances(2), 2e-4)
     close(weighted.score(rs.Rankings.from_long(table)), weighted.log_likelihood_, 1e-6)
     with pytest.raises(rs.InputError, match="'w' is missing in row 0"):
         weighted.score(rs.Rankings.from_long(table.assign(w=table["w"].mask(table["id"] == 0))))
+
+
+@every_model
+def test_an_item_that_never_wins_gets_advice_that_the_model_takes(name):
+    table = data().assign(rank=data()["x"].mask(data()["item"] == "D", 9))
+    with pytest.raises(rs.EstimationError, match="'D' is never ranked") as error:
+        refitted(name, table.assign(x=table["x"][::-1].to_numpy()))
+    takes_it = "firth" in inspect.signature(MODELS[name][0]).parameters
+    assert ("firth=True" in str(error.value)) == takes_it
+
+
+def test_a_level_that_acts_as_its_baseline_brings_no_warning():
+    table = data().assign(ward=np.array(list("uvw"))[data()["person"] % 3])
+    fit = rs.fit(rs.Rankings.from_long(table), "item + item:I(ward == 'w')")
+    effects = fit.effects("ward")["effect"]
+    assert not effects["v"].any() and effects["w"].all()
 
 
 @every_model

@@ -76,6 +76,7 @@ class LatentClassFit(PreferenceFit):
         self._hold(self._pooled, options)
         self._origins, self._latent = {}, layout
         self._is_unfixed, self._with_layout = is_unfixed, refit
+        self._runs_to_infinity = bool(is_unfixed.any())
         self._posterior = mixture.posterior(top.coefficients)[1]
         self.n_starts_, self.n_best_ = best.n_starts, best.n_reached
         self.notes_ += self._search_notes()
@@ -150,7 +151,7 @@ class LatentClassFit(PreferenceFit):
                 **fit.fit_statistics().drop(["rankings", "people"], errors="ignore"),
                 "smallest share": fit.shares_.min(),
                 "n_best": fit.n_best_,
-                "regular": not fit._is_unfixed.any(),
+                "regular": not fit._runs_to_infinity,
             }
         return (
             pd.DataFrame.from_dict(rows, "index").astype({"parameters": int}).rename_axis("classes")
@@ -223,7 +224,7 @@ class LatentClassFit(PreferenceFit):
         ) + (f"; the chances of the classes depend on {in_words(traits)}" if traits else "")
 
     def _remarks(self) -> list[str]:
-        if self._is_unfixed.any():
+        if self._runs_to_infinity:
             raise EstimationError(
                 "Some estimates of these classes run to infinity, so a report's findings would "
                 "mean nothing. Use fewer classes, or share terms with ",
@@ -255,7 +256,7 @@ class LatentClassFit(PreferenceFit):
             notes.append(count_note(", ".join(map(str, model.people.columns))))
         is_empty = self.shares_.to_numpy() * model.people.copies.sum() < EMPTY
         notes += [f"Class {c} is empty. Use fewer classes." for c in self._classes[is_empty]]
-        if self._is_unfixed.any():
+        if self._runs_to_infinity:
             own = model.position[:, model.position[0] != model.position[-1]]
             affected = self._classes[self._is_unfixed[own].any(axis=1)]
             where = f"In class {listing(affected)}, estimates" if len(affected) else "Estimates"
