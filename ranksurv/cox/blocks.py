@@ -134,11 +134,10 @@ class RiskSets:
         total[:m], total[m] = worth, 0
         running_sum(total, reverse=True)
         hazard = np.empty_like(total)  # filed at the first position that survives each event
-        hazard[0], hazard[1:] = 0, block.single[:, :, None]
-        chance = 1 - hazard[1:]
-        hazard[1:] /= total[:m]
-        gradient = hazard[1:] * total[1:]
-        chance += hazard[1:] * worth
+        hazard[0], single = 0, block.single[:, :, None].astype(float)
+        np.divide(single, total[:m], out=hazard[1:])
+        gradient, chance = hazard[1:] * total[1:], hazard[1:] * worth
+        chance += 1 - single
         log_value = log_product(chance)
         log_factors = np.zeros_like(chance) if block.tied else chance[:0]
 
