@@ -79,15 +79,17 @@ def stack(
             yield strata, rows if order is None else order[rows], position >= 0
 
 
-def running_sum(values: Array, reverse: bool = False) -> Array:
-    """Accumulate in place along the first axis."""
-    view = values[::-1] if reverse else values
-    if view[0].size < WIDE_ENOUGH_TO_LOOP:
-        np.cumsum(view, axis=0, out=view)
+def running_sum(values: Array, reverse: bool = False, out: Array | None = None) -> Array:
+    """Accumulate along the first axis, in place unless `out` is given."""
+    out = values if out is None else out
+    terms, sums = (values[::-1], out[::-1]) if reverse else (values, out)
+    if terms[0].size < WIDE_ENOUGH_TO_LOOP:
+        np.cumsum(terms, axis=0, out=sums)
     else:  # NumPy's cumsum is several times slower along a short axis
-        for k in range(1, len(view)):
-            view[k] += view[k - 1]
-    return values
+        sums[0] = terms[0]
+        for k in range(1, len(terms)):
+            np.add(terms[k], sums[k - 1], out=sums[k])
+    return out
 
 
 def cross_products(left: Array, right: Array, separately: bool) -> Array:
@@ -131,8 +133,8 @@ class RiskSets:
             eta = eta.astype(np.longdouble)
         worth = np.exp(eta, out=eta)
         total = np.empty((m + 1, n, alternatives), eta.dtype)  # the worth from each position on
-        total[:m], total[m] = worth, 0
-        running_sum(total, reverse=True)
+        total[m] = 0
+        running_sum(worth, reverse=True, out=total[:m])
         hazard = np.empty_like(total)  # filed at the first position that survives each event
         hazard[0], single = 0, block.single[:, :, None].astype(float)
         np.divide(single, total[:m], out=hazard[1:])
@@ -153,7 +155,7 @@ class RiskSets:
             by_row(gradient)[members.ravel()] = by_row(factor.gradient)
             by_row(hazard)[after] = by_row(factor.hazard)
             self.factors.append(factor)
-        exposure = running_sum(hazard[:m].copy())
+        exposure = running_sum(hazard[:m], out=np.empty_like(worth))
         gradient -= np.multiply(worth, exposure, out=chance)
         self.log_likelihood: Array = (log_value + log_factors.sum(axis=0)).astype(float, copy=False)
         self.gradient: Array = gradient.astype(float, copy=False)

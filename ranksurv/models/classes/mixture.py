@@ -50,7 +50,9 @@ class Mixture:
         value, posterior = self._mixed(logs + log_prior)
         weight = posterior.mT.reshape(len(posterior), -1)[self.person]
         weight *= self.records.weight[:, None]
-        total = sum(p.total(each * weight[p.strata]) for p, each in zip(self._parts, by_row))
+        for part, each in zip(self._parts, by_row):
+            each *= weight[part.strata]
+        total = sum(part.total(each) for part, each in zip(self._parts, by_row))
         gradient = np.zeros(vectors.shape)
         for at, by_vector in zip(model.position, np.hsplit(total, model.n_classes)):
             gradient[:, at] += by_vector.T
