@@ -27,7 +27,7 @@ from ranksurv.files.headings import (
 )
 from ranksurv.files.layouts import lists, rows, slots, wide
 from ranksurv.files.layouts.layout import Layout, Proof
-from ranksurv.files.layouts.pairs import Pairs
+from ranksurv.files.layouts.pairs import Pairs, split_bouts
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
@@ -106,12 +106,16 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
     # Where not all fit in the list, each reading gets a place before any gets a second.
     n_each = most // len(rivals) if sum(map(len, variants)) > most else None
     found = [each for ways in variants for each in ways[:n_each]]
+    found = _with_guesses(load, request, first, found)
     problem = Note("It holds more than one ranking, or can be read in more than one way.")
-    if len(trials) == MOST_PROVED:
+    if not found:
+        problem = Note("No reading of it works.")
+    elif len(trials) == MOST_PROVED:
         problem += Note(" There may be more than those below: name yours with ", COLUMNS, ".")
-    if first.error:
-        problem += Note(f" In {first.reading.place}: ", first.error.message)
-    raise _proposing(InputError(problem), _with_guesses(load, request, first, found), name, most)
+    stopped = first if found or not failed else failed[0]
+    if stopped.error:
+        problem += Note(f" In {stopped.reading.place}: ", stopped.error.message)
+    raise _proposing(InputError(problem), found, name, most)
 
 
 def _with_guesses(
@@ -235,6 +239,8 @@ def _layouts_for(request: Request) -> list[type[Layout]]:
 def _picked(table: Table, request: Request, layouts: list[type[Layout]]) -> Layout:
     """Tell the layout of the columns that the user named."""
     columns = named_columns(table, request.columns)
+    if request.chosen and len(columns) == 1 and split_bouts(columns[0]):
+        return Pairs.picked(table, request, [*columns, table.find(request.chosen)])
     if len(layouts) == 1:
         return layouts[0].picked(table, request, columns)
     narrowed = replace(table, columns=columns)

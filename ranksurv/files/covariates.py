@@ -203,7 +203,7 @@ def _levels(table: Table, column: Column, says_missing: Array, remarks: Remarks)
     """Give a column of text one spelling for each level, and blanks for what is missing."""
     texts = all_restored(column.texts)
     if says_missing.any():
-        is_group = says_missing & _may_be_group(column, says_missing)
+        is_group = says_missing & _may_be_group(table, column, says_missing)
         for kind, marked in {"group": is_group, "missing": says_missing & ~is_group}.items():
             if marked.any():
                 remarks[kind][column] = table.where(column, marked)
@@ -220,7 +220,7 @@ def _levels(table: Table, column: Column, says_missing: Array, remarks: Remarks)
     return np.array([text or None for text in texts], object)[column.codes]
 
 
-def _may_be_group(column: Column, says_missing: Array) -> Array:
+def _may_be_group(table: Table, column: Column, says_missing: Array) -> Array:
     """Mark NA where it is as common as the other levels, or a code among codes like it."""
     is_level = ~says_missing & ~column.is_blank
     levels = np.array(column.texts, object)[is_level]
@@ -229,4 +229,10 @@ def _may_be_group(column: Column, says_missing: Array) -> Array:
         return np.zeros_like(is_name)
     is_common = column.frequencies >= RARE * column.frequencies[is_level].mean()
     are_codes = all(map(SHORT_CODE.fullmatch, levels))
-    return is_name & (are_codes | (is_common & (len(levels) <= MOST_LEVELS)))
+    is_group = is_name & (are_codes | (is_common & (len(levels) <= MOST_LEVELS)))
+    if is_group.any() and not are_codes:
+        # A question that was skipped is NA in another column too, where a group has its data.
+        rows = is_group[column.codes]
+        others = (c for c in table.columns if c is not column and "NA" in c.texts)
+        is_group &= not any((c.codes[rows] == c.texts.index("NA")).all() for c in others)
+    return is_group

@@ -247,6 +247,11 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
             is_named = has_word(pair[0], words) and not has_word(pair[1], words)
             if is_named or pair == shown:
                 yield _of("pairs", merit + 0.1 + HEADING * is_named, table, pair)
+    for pair in headings.paired_by_heading(columns, pairs.WINNER_WORDS, pairs.LOSER_WORDS):
+        if _may_name_items(pair[0]) and _numbers(pair[0].head, request) is None:
+            merit = 2 + HEADING * (1 + 2 * has_word(pair[0], pairs.NAME_WORDS))
+            if lists.share_items(pair):
+                yield _of("pairs", merit + _set_merit(pair, request), table, pair)
     if pairs.is_cross_table(table.columns):
         yield from _of("pairs", 4, table, table.columns).either_way(False)
     for column in columns:

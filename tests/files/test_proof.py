@@ -555,3 +555,83 @@ def test_a_header_that_could_be_an_answer_is_named_and_half_time_is_a_rival(save
 def test_two_sexes_are_not_two_rankings(saved):
     rows = "m,1,3,1\nf,1,3,2\nm,2,3,1\nf,3,2,1\nm,2,3,1\n"
     assert len(rs.read(saved("sex,rank_Apple,rank_Pear,rank_Plum\n" + rows))) == 5
+
+
+@pytest.mark.parametrize("at", [0, 5, 11])
+def test_a_voter_with_a_slip_is_kept_or_asked_about(saved, at):
+    table = pd.DataFrame(permutations(12, 6).T, columns=[f"taste {x}" for x in "abcdefghijkl"])
+    table.iloc[:, at] = [3, 6, 2, 3, 5, 4]
+    table.insert(0, "tree", TREES)
+    path = saved(table.assign(height=[31, 5, 40, 60, 35, 20]))
+    options = {} if at == 5 else refusal(path).proposals[0]
+    assert answers(rs.read(path, **options))[at] == "Elm > Ash = Fir > Yew > Oak > Box"
+
+
+@pytest.mark.parametrize("stems", [["farm2", "farm3", "cost"], ["x1", "x2", "x3"]])
+def test_the_number_of_an_attribute_is_not_that_of_the_alternative(saved, stems):
+    names = [f"alt{k}_{stem}" for k in (1, 2, 3) for stem in stems]
+    table = pd.DataFrame(np.random.default_rng(0).integers(10, 99, (12, 9)), columns=names)
+    path = saved(table.assign(choice=[1, 2, 3] * 4))
+    long = rs.read(path, **refusal(path).proposals[0]).to_long()
+    assert long[stems].to_numpy().ravel().tolist() == table.to_numpy().ravel().tolist()
+
+
+def test_a_question_offers_only_the_items_that_it_names(saved):
+    rows = ",cost.Ash,cost.Box,cost.Elm,age.Ash,age.Box,age.Elm\n"
+    rows += "Ash,11,12,13,20,30,40\nBox,15,14,16,50,60,70\n"
+    asked = rs.read(saved("Ash or Box?" + rows), chosen="Ash or Box?")
+    assert answers(asked) == ["Ash > (Box)", "Box > (Ash)"]
+    assert "Nobody chose 'Elm'" in rs.read(path := saved("choice" + rows)).notes[0]
+    assert answers(rs.read(path, items=["Ash", "Box"])) == answers(asked)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"columns": ["shown", "won"], "layout": "pairs"}, {"columns": "shown", "chosen": "won"}],
+)
+def test_a_pair_in_one_cell_is_split_or_refused(saved, options):
+    text = 'shown,won\n"Ash,Box",Box\n"Box,Elm",Box\n"Elm,Ash",Ash\n'
+    assert answers(rs.read(saved(text), **options)) == ["Box > Ash", "Box > Elm", "Ash > Elm"]
+    joined = "shown,won\nAsh&Box,Box\nBox&Elm,Box\nElm&Ash,Ash\n"
+    assert "a column" in str(refusal(saved(joined), **options))
+
+
+def test_a_comma_within_a_name_makes_no_pair(saved):
+    path = saved('won,lost\n"Lee, Kim","Kim, Lee"\n"Kim, Lee","Lee, Kim"\n')
+    assert set(rs.read(path, columns="1:2", layout="pairs").items) == {"Lee, Kim", "Kim, Lee"}
+
+
+@pytest.mark.parametrize("ids", [["race"], ["race", "heat"]])
+def test_no_list_of_readings_is_promised_that_is_not_given(saved, ids):
+    table = pd.DataFrame({"race": np.arange(900).repeat(6), "heat": 1, "driver": TREES * 900})
+    table["position"], table["rank"] = (permutations(900, 6, seed).ravel() for seed in (0, 1))
+    table.loc[(table.race >= 860) & (table.driver == "Yew"), "driver"] = "Ash"
+    error = refusal(path := saved(table), id=ids, item="driver")
+    assert "appears twice" in str(error)
+    assert ("No reading of it works" in str(error)) == (not error.proposals) == (len(ids) > 1)
+    assert len(ids) > 1 or len(rs.read(path, **error.proposals[0])) == 860
+
+
+def test_three_short_answers_are_enough(saved):
+    assert refusal(saved("C\tD\tA\nB\tC\tD\nD\tC\tB\n")).proposals[0]["header"] is False
+    assert len(rs.read(saved("Q1,Q2,Q3\nA,B,C\nA,B,C\nC,B,A\n"))) == 3
+    assert len(rs.read(saved("fruit,P1,P2,P3\nA,1,1,1\nB,4,2,2\nC,2,3,3\nD,3,4,4\n"))) == 3
+
+
+def test_headings_for_winner_and_loser_come_first(saved):
+    rng = np.random.default_rng(0)
+    a, b = np.array(TREES)[permutations(60, 6)[:, :2].T - 1]
+    ages = rng.integers(20, 40, (2, 60))
+    table = pd.DataFrame({"w_player1": a, "w_age": ages[0], "l_player1": b, "l_age": ages[1]})
+    assert refusal(saved(table)).proposals[0] == {"columns": "1:1,3:3", "layout": "pairs"}
+
+
+def test_a_stray_word_is_cited_where_it_first_stands(saved):
+    path = saved("Ash,Box,Elm\n1,2,pass\n2,1,3\npass,1,2\n")
+    assert "row 2, column 'Elm'" in str(refusal(path, columns="1:3", layout="wide"))
+
+
+def test_a_skipped_question_is_no_group_called_na(saved):
+    text = "order,taste,grams\na>b,sweet,5\nb>a,NA,NA\na>b,sour,7\nb>a,NA,NA\n"
+    assert rs.read(saved(text)).to_long()["taste"].isna().sum() == 4
+    assert rs.read(saved(text.replace("NA\n", "6\n"))).to_long()["taste"].notna().all()

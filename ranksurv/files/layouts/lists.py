@@ -425,7 +425,8 @@ def _run_like_places(columns: Sequence[Column]) -> bool:
 def _have_one_list(columns: Sequence[Column]) -> bool:
     """Say whether each place has items that other places have too. The last may be nearly empty."""
     uses = Counter(chain(*(column.vocabulary for column in columns)))
-    return all(
+    orders_all = len(uses) == len(columns) < uses.total() and bool(_places(columns))
+    return orders_all or all(
         sum(uses[word] > 1 for word in c.vocabulary) >= LEAST_SHARED_WORDS * len(c.vocabulary)
         for c in columns[:-1]
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, islice
+from itertools import combinations, islice, permutations
 from typing import Self
 
 import numpy as np
@@ -55,6 +55,7 @@ TALLY_WORDS = {"win", "wins", "won", "winner"} | LOSS_WORDS
 NAMES_LOSER = re.compile(r"(loser|worse|(less|least).?(preferred|liked))(.?(name|side|team))?")
 SIDES = [{"1", "2"}, {"a", "b"}, {"left", "right"}, {"home", "away"}, {"row", "col"}, {"i", "j"}]
 VERSUS = re.compile(r" (?:vs?\.?|versus|-|@|x) ", re.IGNORECASE)
+BETWEEN_TWO = re.compile(r"(?<!\d)[,;|] ?|[,;|](?!\d) ?")  # not in 1,5
 FEW_ROWS = 8  # in which one side may well win every time
 FEW_OTHERS = 3  # columns; in so small a table, the one that names a contestant is the outcome
 MOST_PAIRS_TRIED = 30  # columns, whose pairs are tried as contestants
@@ -105,7 +106,8 @@ class Pairs(Layout):
         if is_cross_table(columns):
             table = _unfolded(table, columns, request)
             return cls(table, replace(request, best=None), table.columns)
-        if len(columns) < 4 and (pair := split_bouts(columns[0])):
+        are_apart = not columns[1:] or not _are_contestants(columns[:2])
+        if len(columns) < 4 and are_apart and (pair := split_bouts(columns[0])):
             rest = [column for column in table.columns if column is not columns[0]]
             table, columns = replace(table, columns=[*pair, *rest]), [*pair, *columns[1:]]
         if not 2 <= len(columns) <= 4:
@@ -113,6 +115,14 @@ class Pairs(Layout):
                 "The pairs layout takes the winner and the loser; or two contestants, then an "
                 "outcome or their two scores."
             )
+        for both, one in permutations(columns[:2]):
+            holds = [bool(b) and b in a for a, b in zip(both.head.folded, one.head.folded)]
+            if np.mean(holds) > 1 / 2 and both.vocabulary.isdisjoint(one.vocabulary):
+                raise InputError(
+                    f"The cells of {quote(both.name)} contain those of {quote(one.name)}, so these "
+                    "are not two contestants. Give each a column; or write both as 'Ann vs. Bo', "
+                    "and name that column first."
+                )
         return cls(table, request, columns)
 
     def build(self) -> LongTable:
@@ -250,18 +260,20 @@ def _unfolded(table: Table, columns: Sequence[Column], request: Request) -> Tabl
 
 
 def split_bouts(column: Column) -> list[Column]:
-    """Part a column of cells such as ``Ann vs. Bo`` into two that share names; else give none."""
-    if column.is_measurement or not VERSUS.search(column.head.words[0]):
+    """Part cells such as ``Ann vs. Bo`` or ``Ann,Bo`` into two columns that share names, if any."""
+    if column.is_measurement:
         return []
-    parts = np.array([[*VERSUS.split(word, 1), ""][:2] for word in column.words], object)
+    first = column.head.words[0]
+    joint = VERSUS if VERSUS.search(first) else BETWEEN_TWO
+    if not joint.search(first):
+        return []
+    split = [joint.split(word, 1 if joint is VERSUS else 0) for word in column.words]
+    parts = np.array([each if len(each) == 2 else [each[0], ""] for each in split], object)
     pair = [
         Column.of(column.position, f"{column.name} {k + 1}", parts[column.codes, k]) for k in (0, 1)
     ]
-    return (
-        pair
-        if pair[1].blank_rows.mean() < MOST_MEETING_THEMSELVES and _are_contestants(pair)
-        else []
-    )
+    is_split = pair[1].blank_rows.mean() < MOST_MEETING_THEMSELVES and _are_contestants(pair)
+    return pair if is_split and (joint is VERSUS or share_items(pair)) else []
 
 
 def _spelled(items: pd.Series) -> pd.Series:

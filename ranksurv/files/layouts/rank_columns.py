@@ -228,13 +228,13 @@ def _refuse_words(
     table: Table, columns: Sequence[Column], read: Sequence[tuple[Array, Array]], known: object
 ) -> None:
     """Name all the words that are not ranks, so that one more run is enough."""
-    words: dict[str, None] = {}
+    found = []
     for column, (numbers, is_word) in zip(columns, read):
-        bad = np.isnan(numbers) & ~is_word & ~column.is_blank
-        if bad.any() and not words:
-            first = table.where(column, bad)
-        words |= dict.fromkeys(np.array(column.texts, object)[bad])
-    if words:
+        if (bad := np.isnan(numbers) & ~is_word & ~column.is_blank).any():
+            found.append((np.argmax(bad[column.codes]), column, bad))
+    found.sort(key=lambda each: each[0])
+    if words := dict.fromkeys(w for _, c, bad in found for w in np.array(c.texts, object)[bad]):
+        first = table.where(*found[0][1:])
         others = f" Nor is {listing(list(words)[1:], 30)}." if len(words) > 1 else ""
         unranked = [*as_list(known), *list(words)[:31]]
         raise InputError(

@@ -69,7 +69,7 @@ MOST_DISTINCT = 0.75  # of the rows, in a column whose values stand for several 
 MOST_REPEATS = 0.05  # of the rows; more are no slips, but show that the column is not the item
 CLEARLY_BETTER = 0.25  # the lead in fit by which other ids displace those that are called so
 GOOD_FIT = 0.6
-MOST_LEFT_OUT = 30  # rankings, in a proposal
+MOST_LEFT_OUT = 30  # rankings, that a proposal names one by one
 SPEAKS_OF_BALLOTS = re.compile(r"ballot|cast ?vote|\bcvr")
 
 MOST_RANKS_TRIED = 48
@@ -156,12 +156,17 @@ class RowPerItem(Layout):
             long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
         except RepeatedItemError as error:
             spoilt = sides.frame.loc[error.rows, sides.id].drop_duplicates()
-            if len(spoilt) > min(MOST_LEFT_OUT, (keys_of(self.ids).max() + 1) / 2):
+            is_long = len(spoilt) > MOST_LEFT_OUT
+            if len(spoilt) > (keys_of(self.ids).max() + 1) / 2 or (is_long and self.ids[1:]):
                 raise
-            tests = [
-                " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
-                for row in spoilt.to_dict("records")
-            ]
+            if is_long:
+                each = f"{in_query(str(item))}.groupby({in_query(self.ids[0].name)}).transform"
+                tests = [f'{each}("nunique") == {each}("size")']
+            else:
+                tests = [
+                    " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
+                    for row in spoilt.to_dict("records")
+                ]
             advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
             raise InputError(error.message, advice, self.request.keeping(tests), ".") from None
         long = self.renumbered(long) if conventions.unlisted == "absent" else long

@@ -14,12 +14,13 @@ import pandas as pd
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list, to_categorical
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote, unknown
-from ranksurv.core.messages import Exclusion, Remedy
+from ranksurv.core.messages import Exclusion, Note, Remedy
 from ranksurv.files.cells import MISSING_WORDS, SKIP_WORDS, UNRANKED_WORDS, rank_in
 from ranksurv.files.covariates import covariates
 from ranksurv.files.headings import (
     ROLES,
     has_role,
+    has_word,
     heading_text,
     item_names,
     names_places,
@@ -216,6 +217,10 @@ class Slots(Layout):
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
+        if request.chosen and len(columns) < 2:
+            raise InputError(
+                "Give each item shown a column, and name all in ", Remedy(columns=...), "."
+            )
         if request.chosen:
             return cls(table, request, [*columns, table.find(request.chosen)], has_choice=True)
         if len(columns) % 2 or len(columns) < 4:
@@ -325,7 +330,17 @@ class Stems(Layout):
             return []
         tried = {s: stems[s] for s in request.stems or stems if choice not in stems[s].values()}
         named = list(cls._named(table, request, choice, tried))
-        return named or list(cls._coded(table, request, choice, tried))
+        coded = list(cls._coded(table, request, choice, tried))
+        # In alt1_farm2 either number may be the item's: the one that sorts more of the columns.
+        codes = set(_picks(choice, request)) - {""}
+        numbered = [r for r in coded if set(_endings(list(map(fold, r.items)))) == codes]
+        return [max(named + numbered, key=lambda r: r._reach(tried))] if named else coded
+
+    def _reach(self, stems: ByStem) -> tuple[int, bool]:
+        n_columns = sum(item in stems[stem] for stem in self.stems for item in self.items)
+        return n_columns, any(
+            has_word(item, {"alt", "alternative", "option"}) for item in self.items
+        )
 
     def _is_proved(self) -> bool:
         """A lone stem may be a grid with numbered columns, or hold the items themselves."""
@@ -342,6 +357,7 @@ class Stems(Layout):
     ) -> Iterator[Self]:
         """Read a choice whose words are in the headings, but perhaps for a few."""
         picks = _picks(choice, request)
+        heading = f"{choice.name} {choice.title}".replace("_", " ").replace(" a ", " ")
         for spelled in (picks, _endings(picks)):
             covered = {stem: set(spelled) & set(map(fold, each)) for stem, each in tried.items()}
             most = max(covered.values(), key=len, default=set())
@@ -352,6 +368,10 @@ class Stems(Layout):
             items = [item for item in tried[whole[0]] if all(item in tried[s] for s in whole)]
             if len(whole) == 1 and not request.stems:  # price_total is no item
                 items = [item for item in items if fold(item) in most]
+            asked = [i for i in items if re.search(rf"\b{re.escape(i)}\b", heading, re.IGNORECASE)]
+            # "Tea or coffee?" offers no others, but the numbers in Q1_2 name no items.
+            if most <= {fold(item) for item in asked if not item.isdecimal()}:
+                items = asked
             proof = Proof.DECLARED if request.chosen or request.stems else Proof.SHOWN
             items = items if request.items is None else list(map(str, request.items))
             yield cls(table, request, [choice], proof, tuple(request.stems or whole), tuple(items))
@@ -417,7 +437,14 @@ class Stems(Layout):
 
     def rule(self, long: LongTable) -> str:
         codes = " Its codes, from the lowest up, are " + listing(self.items) + "."
-        return "The item that it names is first, and the rest unranked." + codes * self.are_coded
+        rule = "The item that it names is first, and the rest unranked." + codes * self.are_coded
+        chosen = [self.items[k] for k in np.unique(self._chosen()) if k >= 0]
+        if self.request.items is not None or len(chosen) == len(self.items):
+            return rule
+        never = listing([item for item in self.items if item not in chosen])
+        return Note(
+            rule, f" Nobody chose {never}. If not on offer, pass ", Remedy(items=chosen), "."
+        )
 
     def _chosen(self) -> Array:
         """For each text of the choice, give the number of its item; -1 for no choice."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, listing
+from ranksurv.core.errors import AmbiguousInputError, InputError, listing
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.cells import ORDINALS, PLACE_WORD, UNRANKED_WORDS, rank_in
 from ranksurv.files.formats.header_rows import no_header
@@ -232,6 +232,8 @@ class VotersInColumns(Layout):
             headed = {re.sub(r"\d+", "", column.name) for column in voters}  # a voter may slip
             voters = [c for c in numeric if re.sub(r"\d+", "", c.name) in headed]
             voters = [c for c in voters if c.position > names[0].position]
+            inner = columns[voters[0].position : voters[-1].position] if voters else []
+            voters = sorted({*voters, *_like_ranks(inner, request)}, key=lambda c: c.position)
             if len(voters) > 1 and (proof := _proof_of_voters(voters, matrix_of(voters, numeric))):
                 yield cls(table, request, [names[0], *voters], proof)
         first = numeric.get(columns[0])
@@ -248,6 +250,18 @@ class VotersInColumns(Layout):
                 "The voters layout takes the column of items, then a column per voter, and neither "
                 "an id nor a count."
             )
+        rest = [column for column in self.table.columns if column not in self.columns]
+        like = (
+            [] if self.request.columns or _are_numbered(voters) else _like_ranks(rest, self.request)
+        )
+        if like := [column for column in like if column.position > labels.position]:
+            whole = sorted([*self.columns, *like], key=lambda column: column.position)
+            raise AmbiguousInputError(
+                f"The numbers under {names_of(like)} are like the voters', but no proper ranking. "
+                "To keep them as a voter's, pass ",
+                Remedy(columns=span(whole), layout=self.NAME),
+                *("; to leave them out, ", Remedy(**self.pick), "."),
+            )
         cells = np.column_stack([np.array(c.words, object)[c.codes] for c in voters])
         headings = np.array(labels.words, object)[labels.codes]
         ids = Column.of(0, "id", [column.name for column in voters])
@@ -258,8 +272,8 @@ class VotersInColumns(Layout):
             long = self._upright().picked(turned, request, columns).build()
         except InputError as error:
             raise InputError("With rows and columns swapped: ", error.message) from None
-        rest = [column for column in self.table.columns if column not in self.columns]
-        return long.noting(f"Left out the columns {names_of(rest)}.") if rest else long
+        why = "were not named" if self.request.columns else "are not like the voters'"
+        return long.noting(f"Left out the columns {names_of(rest)}, which {why}.") if rest else long
 
     def rule(self, long: LongTable) -> str:
         ends = RANK_ENDS if self._upright() is Wide else LIST_ENDS
@@ -267,6 +281,18 @@ class VotersInColumns(Layout):
 
     def _upright(self) -> type[Layout]:
         return Positions if sampled(self.columns[1], self.request.conventions) is None else Wide
+
+
+def _like_ranks(columns: Sequence[Column], request: Request) -> list[Column]:
+    """List the columns in which most numbers are different places, as in a ranking with a slip."""
+    like = []
+    for column in columns:
+        if (values := sampled(column, request.conventions)) is not None:
+            is_place = np.isin(values, np.arange(1, len(values) + 1))
+            n_given, n_places = (values > 0).sum(), len(set(values[is_place]))
+            if n_places > n_given / 2 and is_place.sum() >= MOST * n_given:
+                like.append(column)
+    return like
 
 
 def _most_being_rankings(numeric: dict[Column, Array]) -> list[Column]:
@@ -292,7 +318,12 @@ def _proof_of_voters(voters: list[Column], matrix: Array) -> Proof | None:
     )
     is_clear = is_clear or (down.alike == 1 and across.valid < NEARLY_ALL and down.strict > 0)
     counts_rows = (matrix == np.arange(1, len(matrix) + 1)[:, None]).all(axis=0)
-    return Proof.SHOWN if is_clear and (len(voters) > 3 or (~counts_rows).sum() > 1) else None
+    are_voters = len(voters) > 3 or (~counts_rows).sum() > 1 or _are_numbered(voters)
+    return Proof.SHOWN if is_clear and are_voters else None
+
+
+def _are_numbered(columns: Sequence[Column]) -> bool:
+    return len({re.sub(r"\d+", "", column.name) for column in columns}) == 1
 
 
 def find_blocks(ranks: Ranks) -> tuple[list[list[Column]], list[list[Column]], list[Block]]:
