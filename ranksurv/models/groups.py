@@ -41,11 +41,15 @@ def group_test(
     column, is_coded = _read_column(fitted, column)
     shared, own = _terms_without(fitted, column)
     extra = (*fitted.specification.extra, *variables(fitted.terms), column)
+    is_few = is_coded is None and fitted.given.column(column).nunique() <= FEW_VALUES
     specification = replace(
         fitted.specification,
         cluster=units,
         baselines=None,
         extra=tuple(name for name in extra if name not in ("item", "stage")),
+        merge_by_extra=is_coded
+        or is_few
+        or is_categorical(as_covariate(fitted.given.column(column))),
     )
     sample = translate_to_records(select_rankings(fitted.given, specification, terms=shared))
     (records, ranking), long = translate(sample), sample.long

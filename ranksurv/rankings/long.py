@@ -288,8 +288,11 @@ class LongTable:
             if n
         ]
 
-    def merged(self) -> "LongTable":
-        """Keep one of each distinct ballot, with the sum of the counts, ignoring covariates."""
+    def merged(self, traits: Sequence[Array] = ()) -> "LongTable":
+        """Keep one of each distinct ballot, with the sum of the counts, ignoring covariates.
+
+        Ballots stay apart if they differ in any of `traits`, which have a code for each ranking.
+        """
         ballot = None
         for by_row in self._ballot_words():
             word = np.bincount(self.group, by_row).astype(np.int64)
@@ -297,6 +300,7 @@ class LongTable:
             ballot = key if ballot is None else pd.factorize(ballot * len(ballot) + key)[0]
         if ballot is None:
             return self
+        ballot = numbered([ballot, *traits]) if traits else ballot
         keep = np.zeros(len(ballot), bool)
         keep[first_rows(ballot)] = True
         return replace(self.take(keep[self.group]), counts=np.bincount(ballot, self.counts))
@@ -365,6 +369,14 @@ class LongTable:
     def _row_keys(self) -> pd.MultiIndex:
         within = self.table.index.to_flat_index() if self.item is None else self.item
         return pd.MultiIndex.from_arrays([self.ids.to_flat_index()[self.group], within])
+
+
+def numbered(columns: Sequence[Array]) -> Array:
+    """Number the distinct rows of some columns, in order of appearance."""
+    code = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        code = pd.factorize(code * len(code) + pd.factorize(column)[0])[0]
+    return code
 
 
 def is_called(names: re.Pattern[str], heading: Hashable) -> bool:

@@ -11,11 +11,14 @@ import pandas as pd
 from ranksurv.core.arrays import Array, renumber
 from ranksurv.core.choices import AllTied, Collinear, Missing, Recoding
 from ranksurv.core.columns import (
+    as_covariate,
     as_list,
     check_column_name,
     column_names,
     group_codes,
+    is_categorical,
     locate,
+    to_categorical,
     to_numbers,
 )
 from ranksurv.core.errors import InputError, check_choice, listing, plural, quote
@@ -56,6 +59,7 @@ class ModelSpecification:
     all_tied: str = "drop"
     missing: str = "ranking"
     recode: str | None = None
+    merge_by_extra: bool = False  # whether `extra` is read only as codes, and with the counts
     is_penalised: bool = False
     collinear: str = "error"
     weight_unit: float = 1.0  # what sampling weights are divided by
@@ -168,8 +172,10 @@ def select_rankings(
     terms = specification.terms(given) if terms is None else terms
     needed = _needed_columns(given, specification, terms)
     whole, rows = _usable_rows(given, needed, specification)
-    can_merge = not needed and given.item is not None and given.counts.min() > 0
-    pool = whole.merged() if merge and can_merge and len(given.ids) >= MERGE_FROM else whole
+    can_merge = given.item is not None and given.counts.min() > 0 and len(given.ids) >= MERGE_FROM
+    can_merge &= not needed or bool(rows.all())  # rows left out could take a level with them
+    traits = _trait_codes(whole, needed, specification, terms) if merge and can_merge else None
+    pool = whole if traits is None else whole.merged(traits)
     used, sampling, notes = _usable(pool, needed, specification)
     if pool is whole and not used.all():
         rows[rows] = used[pool.group]
@@ -262,6 +268,35 @@ def _needed_columns(
     covariates = [name for name in names if name not in ("item", "stage")]
     roles = [name for name in (specification.weights, specification.offset) if name is not None]
     return [*covariates, *specification.extra, *as_list(specification.cluster), *roles]
+
+
+def _trait_codes(
+    long: LongTable, needed: list[Hashable], specification: ModelSpecification, terms: list[Term]
+) -> list[Array] | None:
+    """Code each needed column by ranking; None unless all only sort rankings into groups."""
+    if not needed:
+        return []
+    roles = [specification.weights, specification.offset, *as_list(specification.cluster)]
+    if any(name is not None for name in (*roles, long.ranker)):
+        return None
+    if specification.extra and not specification.merge_by_extra:
+        return None
+    columns = {name: as_covariate(long.column(name)) for name in dict.fromkeys(needed)}
+    for factor in {factor for term in terms for factor in term}:
+        if factor.is_column:
+            is_levels = factor.text not in columns or is_categorical(columns[factor.text])
+        else:  # any other function might learn from the rows, as center() does
+            is_levels = factor.text in (f"C({factor.label})", f"C(`{factor.label}`)")
+        if not is_levels:
+            return None
+    by_row = [to_categorical(column).codes for column in columns.values()]
+    if any(long.varies(codes).any() for codes in by_row):
+        return None
+    traits = [codes[long.first] for codes in by_row]
+    usable = long.informative & (np.min(traits, axis=0) >= 0)
+    # Predictions need to know the rankings used if a level goes with those set aside.
+    loses_level = any(len(np.unique(codes[usable])) <= codes.max() for codes in traits)
+    return None if loses_level else traits
 
 
 def codes_per_ranking(
