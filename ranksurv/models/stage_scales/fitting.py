@@ -86,12 +86,14 @@ def fit_stage_scales(
     if sample.stage is not None:
         raise InputError("The scales take the place of stage terms. Remove stage from the formula.")
     pooled = pools_of(sample.long, pools)
-    plain, runs = solve(sample, options), runs_of(sample, pooled, options.method)
+    plain, runs = solve(sample, options), runs_of(sample, pooled, options.method, merge=True)
     with single_threaded_blas():
         top = _best_maximum(runs, pooled, plain, options)
         variance = invert(top.information)
         if options.se == "robust":
-            likelihood = ScaledPlaces(runs, pooled, options.method)
+            likelihood = ScaledPlaces(
+                runs_of(sample, pooled, options.method), pooled, options.method
+            )
             scores = likelihood.scores(top.coefficients, len(sample.weight))
             variance = sandwich(variance, scores, sample.clusters)
     return StageScaleFit(sample, options, pooled, top, variance, plain)
@@ -148,9 +150,10 @@ def _starts(
     """
     n_pools = runs[0].shares.shape[1]
     gradients, size = np.zeros((n_pools, len(root))), np.zeros(n_pools)
-    for records, _, shares in runs:
+    for records, _, shares, gaps in runs:
         weighted = (shares * records.weight[:, None]).T
         gradients += weighted @ Likelihood(records, ties).scores(np.zeros(len(root)))
+        gradients += (shares.T @ gaps).toarray()
         size += weighted @ np.bincount(records.stratum, records.event)
     size = np.sqrt(size / size.sum())
     pulls = np.linalg.solve(root, gradients.T).T / size[:, None]

@@ -15,10 +15,10 @@ from ranksurv.core.errors import InputError, check_whole, listing
 from ranksurv.core.memory import check_cells
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.cox.likelihood import Likelihood, Point
-from ranksurv.cox.records import Records
+from ranksurv.cox.records import Records, TieGroups
 from ranksurv.models.logit.model import Logit
 from ranksurv.preferences.model import Types
-from ranksurv.rankings.long import LongTable
+from ranksurv.rankings.long import LongTable, numbered
 from ranksurv.rankings.sample import EstimationSample
 
 MOST_PLACES = 100_000
@@ -91,15 +91,21 @@ class Runs(NamedTuple):
     """Records with a stratum for each run of a ranking's places that share a scale.
 
     `shares` is (strata, pools): a tie gets the mean scale of the places that it covers.
+    A stratum may stand for other choices from the same items. Their log likelihood differs from
+    its own only by the winners' utilities, so `gaps` sums their winners' design less its winner's.
     """
 
     records: Records
     ranking: Array
     shares: sparse.csr_array
+    gaps: sparse.csr_array
 
 
-def runs_of(sample: EstimationSample, pools: Pools, ties: str) -> list[Runs]:
-    """Give each run a copy of the items left at its start, in batches that bound the memory."""
+def runs_of(sample: EstimationSample, pools: Pools, ties: str, merge: bool = False) -> list[Runs]:
+    """Give each run a copy of the items left at its start, in batches that bound the memory.
+
+    Runs that may `merge` serve for `ScaledPlaces.at` alone.
+    """
     long, n_places = sample.long, len(pools.of_place)
     groups = sample.records.groups
     groups = groups.select(groups.at_risk > (1 if ties in ("efron", "breslow") else groups.size))
@@ -108,6 +114,15 @@ def runs_of(sample: EstimationSample, pools: Pools, ties: str) -> list[Runs]:
     run = np.cumsum(run_starts(pools.of_place))
     begins = run_starts(groups.stratum) | run_starts(run[first]) | (run[first] != run[last])
     size = np.add.reduceat(groups.size, np.flatnonzero(begins))
+    weight, design = sample.weight[groups.stratum], sample.records.design
+    gaps = sparse.csr_array((len(size), len(design.names)))
+    if merge:
+        kind = _kinds_of_choice(sample.records, groups, pools.of_place[first])
+        if groups.at_risk[leaders := first_rows(kind)].sum() < groups.at_risk[begins].sum():
+            winners = design.take(groups.order[groups.start]).sparse()
+            gaps = sum_by(kind, (winners - winners[leaders[kind]]) * weight[:, None], len(leaders))
+            begins, size, weight = leaders, groups.size[leaders], np.bincount(kind, weight)[kind]
+    weight = weight[begins]
     groups, first, covered = groups.select(begins), first[begins], (last - first + 1)[begins]
     check_cells(groups.at_risk.sum() * 5, "A copy of the items for each scale", POOL_THEM)
     cells = np.repeat(np.arange(len(first)), covered), pools.of_place[ranges(first, covered)]
@@ -116,12 +131,25 @@ def runs_of(sample: EstimationSample, pools: Pools, ties: str) -> list[Runs]:
     def runs(at: Array) -> Runs:
         some = groups._replace(size=size).select(at)
         rows, stratum, event = some.risk_sets()
-        copied, weight = sample.records.take(rows), sample.weight[some.stratum]
+        copied = sample.records.take(rows)
         time = np.where(event, copied.time, np.inf)
-        records = replace(copied, stratum=stratum, time=time, event=event, weight=weight)
-        return Runs(records, some.stratum, shares[at])
+        records = replace(copied, stratum=stratum, time=time, event=event, weight=weight[at])
+        return Runs(records, some.stratum, shares[at], gaps[at])
 
     return list(map(runs, batches(groups.at_risk / BATCH_ROWS)))
+
+
+def _kinds_of_choice(records: Records, groups: TieGroups, pool: Array) -> Array:
+    """Number the choices: alike if they have one winner, the same scale and equal rows on offer."""
+    offset = np.zeros(len(records.time)) if records.offset is None else records.offset
+    parts = [offset, *(part for slot in records.design.slots for part in slot if np.ndim(part))]
+    row = numbered(parts)[groups.order]
+    # Sums of 128 random bits tell sets of rows apart. They wrap around.
+    bits = np.random.default_rng(0).integers(2**64, size=(2, row.max() + 1), dtype=np.uint64)
+    sums = np.cumsum(bits[:, np.append(0, row)], axis=1)
+    on_offer = sums[:, groups.start + groups.at_risk] - sums[:, groups.start]
+    tie = np.where(groups.size > 1, groups.start, -1)
+    return numbered([*on_offer, pool, tie, offset[groups.order[groups.start]]])
 
 
 class ScaledPlaces:
@@ -153,11 +181,14 @@ class ScaledPlaces:
         value, gradient, information = 0.0, np.zeros(n), np.zeros((n, n))
         for runs, linear, scale in self._linearised(vector):
             point = linear.at(np.zeros(n))
-            value, gradient = value + point.value, gradient + point.gradient
+            slopes, gap = scale @ runs.gaps, runs.gaps @ vector[:p]
+            value += point.value + scale @ gap
+            gradient += point.gradient + np.append(slopes, gap @ runs.shares[:, self._free])
             information += point.information
             if not is_expected:
                 shares = runs.shares[:, self._free] * (linear.weight / scale)[:, None]
                 cross = (shares.T @ linear.scores(np.zeros(n)))[:, :p]
+                cross = cross + runs.shares[:, self._free].T @ runs.gaps
                 information[p:, :p] -= cross
                 information[:p, p:] -= cross.T
         return Point(vector, value, gradient, information)
