@@ -16,7 +16,7 @@ from scipy import linalg, sparse
 from ranksurv.core.arrays import Array, sum_by
 from ranksurv.core.inference import TestResult, tabulate_tests
 from ranksurv.core.memory import check_cells
-from ranksurv.core.parallel import single_threaded_blas
+from ranksurv.core.parallel import single_threaded_blas, with_progress
 from ranksurv.cox.estimate import Solution
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.cox.records import Records
@@ -121,7 +121,8 @@ class ScoreTest:
             some = likelihood.reweighted(likelihood.weight * weight)
             return some.at(self._point.coefficients).information[at]
 
-        cross, added = [weighted(each) for each in z], np.zeros((len(z), len(at)) * 2)
+        cross = [weighted(each) for each in with_progress(list(z), "Testing", "groups")]
+        added = np.zeros((len(z), len(at)) * 2)
         for a, b in combinations_with_replacement(range(len(z)), 2):
             if (product := z[a] * z[b]).any():
                 block = cross[a] if np.array_equal(product, z[a]) else weighted(product)
