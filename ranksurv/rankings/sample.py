@@ -274,11 +274,11 @@ def _trait_codes(
     long: LongTable, needed: list[Hashable], specification: ModelSpecification, terms: list[Term]
 ) -> list[Array] | None:
     """Code each needed column by ranking; None unless all only sort rankings into groups."""
+    roles = [specification.weights, specification.offset, *as_list(specification.cluster)]
+    if any(name is not None for name in (*roles, long.ranker)):  # a report counts the rankers
+        return None
     if not needed:
         return []
-    roles = [specification.weights, specification.offset, *as_list(specification.cluster)]
-    if any(name is not None for name in (*roles, long.ranker)):
-        return None
     if specification.extra and not specification.merge_by_extra:
         return None
     columns = {name: as_covariate(long.column(name)) for name in dict.fromkeys(needed)}

@@ -122,3 +122,9 @@ def test_scales_with_like_choices_merged(monkeypatch, ballots, pools, options):
     for name in ("params_", "variance_matrix_", "log_likelihood_"):
         close(getattr(merged, name), getattr(plain, name), 1e-7)
     close(merged.scales_[["scale", "se"]], plain.scales_[["scale", "se"]], 1e-7)
+
+
+def test_people_are_counted_with_model_based_errors(monkeypatch, ballots):
+    monkeypatch.setattr(sample, "MERGE_FROM", 0)
+    rankings = rs.Rankings.from_wide(ballots.assign(who=np.arange(N) // 3), ITEMS, ranker="who")
+    assert rs.fit(rankings, se="model")._study().n_people == N // 3
