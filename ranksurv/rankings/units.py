@@ -14,9 +14,7 @@ from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample
 
 FEW_FOR_ROBUST_ERRORS = 30
-WEIGHTS_NOTE = (
-    "Sampling weights are scaled to a mean of 1. They rule out AIC, BIC and model-based errors."
-)
+WEIGHTS_NOTE = "Sampling weights rule out AIC, BIC and model-based errors."
 
 
 def columns_of(level: Hashable | Sequence[Hashable], long: LongTable) -> list[Hashable]:
