@@ -95,7 +95,11 @@ def settings_of(
         cluster = None if any(holds_together(long, ranker, each) for each in levels) else ranker
     arguments = {**arguments, "cluster": cluster}
     options = options_of(arguments)
-    plain = ModelSpecification("item", is_penalised=bool(options.ridge or options.firth))
+    plain = ModelSpecification(
+        "item",
+        is_bootstrapped=options.se == "bootstrap",
+        is_penalised=bool(options.ridge or options.firth),
+    )
     return with_changes(plain, arguments), options
 
 

@@ -60,6 +60,7 @@ class ModelSpecification:
     missing: str = "ranking"
     recode: str | None = None
     merge_by_extra: bool = False  # whether `extra` is read only as codes, and with the counts
+    is_bootstrapped: bool = False  # merging by traits would then change what a seed draws
     is_penalised: bool = False
     collinear: str = "error"
     weight_unit: float = 1.0  # what sampling weights are divided by
@@ -279,7 +280,7 @@ def _trait_codes(
         return None
     if not needed:
         return []
-    if specification.extra and not specification.merge_by_extra:
+    if specification.is_bootstrapped or (specification.extra and not specification.merge_by_extra):
         return None
     columns = {name: as_covariate(long.column(name)) for name in dict.fromkeys(needed)}
     for factor in {factor for term in terms for factor in term}:

@@ -83,6 +83,7 @@ def test_report_by_group(monkeypatch, ballots, tmp_path):
         ("item + item:ward", {"cluster": "age"}),
         ("item + item:ward", {"weights": "age"}),
         ("item + item:ward", {"missing": "row"}),
+        ("item + item:ward", {"se": "bootstrap", "replicates": 5}),
     ],
 )
 def test_what_could_change_is_not_merged(monkeypatch, ballots, formula, options):
