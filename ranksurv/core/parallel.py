@@ -3,11 +3,13 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
+JOBS_AHEAD = 3  # for each thread
 LARGE_BLOCK = 30_000_000
 MOST_THREADS = 8  # beyond this the interpreter lock takes what more threads would give
 
@@ -37,14 +40,23 @@ def n_threads() -> int:
     return min(cores or 1, MOST_THREADS)
 
 
-def thread_map(function: Callable[[Job], Outcome], jobs: Sequence[Job]) -> Iterator[Outcome]:
-    """Map over threads, yielding in order so that sums do not depend on the thread count."""
-    threads = min(n_threads(), len(jobs))
-    if threads <= 1:
-        yield from map(function, jobs)
+def thread_map(function: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
+    """Map over threads, yielding in order so that sums do not depend on the thread count.
+
+    Jobs that come from a generator are made on this thread, a few ahead of the others' work.
+    """
+    jobs, threads = iter(jobs), n_threads()
+    first = list(islice(jobs, min(threads, 2)))
+    if len(first) < 2:
+        yield from map(function, chain(first, jobs))
         return
+    pending: deque[Future[Outcome]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(function, jobs)
+        for job in chain(first, jobs):
+            pending.append(pool.submit(function, job))
+            if len(pending) > JOBS_AHEAD * threads:
+                yield pending.popleft().result()
+        yield from (pending.popleft().result() for _ in range(len(pending)))
 
 
 @cache

@@ -1,8 +1,7 @@
 """Answers averaged over types and rankers, with the one delta method."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
-from itertools import islice
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse, special
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.inference import critical_value, standard_errors
-from ranksurv.core.parallel import n_threads, thread_map
+from ranksurv.core.parallel import thread_map
 from ranksurv.preferences.model import ChoiceModel, Types
 from ranksurv.preferences.offer import Offer, Sets
 from ranksurv.preferences.race import UTILITY, Question, pairwise
@@ -76,11 +75,14 @@ class Averager:
         places = range(1, max(question.n_places for question in questions) + 1)
         for place in places:
             self.slopes(place)  # once, and not on each thread
-        add_up = partial(self.totals, questions=questions, n_items=n_items, of_logs=of_logs)
-        while some := [_coded(sets, places) for sets in islice(chunks, 2 * n_threads())]:
-            for sets, total in zip(some, thread_map(add_up, some)):
-                totals += total
-                weight += _by_item(sets.item, sets.weight[:, None], n_items)
+
+        def add_up(sets: Sets) -> tuple[Array, Array]:
+            offered = _by_item(sets.item, sets.weight[:, None], n_items)
+            return self.totals(sets, questions, n_items, of_logs), offered
+
+        for total, offered in thread_map(add_up, (_coded(sets, places) for sets in chunks)):
+            totals += total
+            weight += offered
         totals /= np.where(weight, weight, np.nan)[:, None]
         return [Estimate(each[:, 0], each[:, 1:]) for each in totals]
 
@@ -96,11 +98,16 @@ class Averager:
     def before(self, offer: Offer) -> Array:
         """Give the chance that the row's item comes before the column's."""
         total, weight = np.zeros((len(offer.items),) * 2), 0.0
-        for sets in offer.sets(self.n_types):
+
+        def add_up(sets: Sets) -> tuple[Array, float]:
             shares = self.types.shares(sets.traits) * sets.weight[:, None]
             utility = self._utilities(sets, [sets.features(1)])[0]
-            total += np.einsum("s,skj->kj", shares.ravel(), pairwise(utility))
-            weight += sets.weight.sum()
+            return np.einsum("s,skj->kj", shares.ravel(), pairwise(utility)), sets.weight.sum()
+
+        coded = (_coded(sets, range(1, 2)) for sets in offer.sets(self.n_types))
+        for some, their_weight in thread_map(add_up, coded):
+            total += some
+            weight += their_weight
         return total / weight
 
     def totals(

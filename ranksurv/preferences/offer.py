@@ -19,7 +19,7 @@ from ranksurv.core.parallel import progress
 from ranksurv.preferences.model import ChoiceModel, covariates_of, encoders_of
 
 At = Mapping[Hashable, object] | None
-CHUNK_PAIRS = 500_000  # pairs of items, times types: what the cache holds
+CHUNK_PAIRS = 1_000_000  # pairs of items, times types: what the cache holds
 FEWEST_IN_A_CHUNK = 20  # where sets are large, coding them one by one would cost more
 MOST_IN_A_CHUNK = 4_000_000
 MOST_PAIRS = 400_000_000

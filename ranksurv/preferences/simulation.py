@@ -23,7 +23,7 @@ def simulate(model: ChoiceModel, rng: np.random.Generator) -> LongTable:
 
 def stand_ins(long: LongTable) -> Callable[[Array], Array]:
     """Give a function that finds, for each row's drawn place, the row that really had it."""
-    order = np.lexsort((long.score, long.group))
+    order = np.argsort(long.group * (long.sizes.max() + 1) + long.places.time, kind="stable")
     starts = (np.cumsum(long.sizes) - long.sizes)[long.group]
     return lambda place: order[starts + place]
 

@@ -262,7 +262,8 @@ def proportional_hazards():
     table = w.untied(200_000)
     seconds, fit = w.best_of(lambda: rs.fit_cox(table, "time", "event"), 3)
     plain, job = w.Timing(seconds, fit.params_), "the test of proportional hazards, 200,000 rows"
-    test = timed(lambda: fit.proportional_hazard_test()["statistic"])
+    fits = [rs.fit_cox(table, "time", "event") for _ in range(3)]  # each keeps its test
+    test = timed(lambda: fits.pop().proportional_hazard_test()["statistic"])
     yield ratio(job, test, plain, "the fit", 3)
     call = (
         "{if (k == 1) m <- coxph(Surv(time, event) ~ ., d, x=TRUE, timefix=FALSE); "
