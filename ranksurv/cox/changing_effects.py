@@ -54,7 +54,7 @@ def score_tests(
     The score in the new coefficients is the gradient with each time weighted by g, and the blocks
     of the information have the weights 1, g and g squared.
     """
-    at_events = g(records.time[records.event])
+    at_events = g(np.unique(records.time[records.event]))
     if not np.ptp(at_events) or not len(coefficients):
         raise InputError("The test needs a covariate, and events at two or more times or places.")
     p = len(coefficients)

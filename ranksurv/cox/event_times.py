@@ -11,6 +11,8 @@ from scipy import sparse
 from ranksurv.core.arrays import Array, run_starts
 from ranksurv.cox.records import Records
 
+MOST_CACHED = 10_000
+
 
 class EventTimes:
     """The distinct (stratum, time) pairs with an event, numbered in order.
@@ -31,7 +33,7 @@ class EventTimes:
         distinct = np.unique(records.time[events])
 
         def key(times: Array) -> Array:
-            return records.stratum * (len(distinct) + 1) + np.searchsorted(distinct, times, "right")
+            return records.stratum * (len(distinct) + 1) + _count_up_to(distinct, times)
 
         ends = key(records.time)
         self.events = events[np.argsort(ends[events], kind="stable")]
@@ -39,7 +41,7 @@ class EventTimes:
         self.own_time, leaders = np.cumsum(begins) - 1, self.events[begins]
         self.time, self.stratum = records.time[leaders], records.stratum[leaders]
         self.size = np.bincount(self.own_time)
-        self.stop = np.searchsorted(ends[leaders], ends, "right")
+        self.stop = _count_up_to(ends[leaders], ends)
         if not events_survive:
             self.stop -= records.event
         if records.entry is None:
@@ -47,7 +49,7 @@ class EventTimes:
                 records.stratum
             ]
         else:
-            self.first = np.searchsorted(ends[leaders], key(records.entry), "right")
+            self.first = _count_up_to(ends[leaders], key(records.entry))
 
     def ties(self) -> Iterator[tuple[Array, Array]]:
         """For each size of tie, give its times and their events' rows, as (tied, times)."""
@@ -113,3 +115,11 @@ class EventTimes:
             (np.ones(starts[-1]), holder[holder >= 0], starts), (n, n_blocks)
         )
         return run, blocks, members
+
+
+def _count_up_to(ordered: Array, values: Array) -> Array:
+    """Count the `ordered` at or below each value. Searching in order keeps them in the cache."""
+    order = np.argsort(values) if len(ordered) > MOST_CACHED else slice(None)
+    counts = np.empty(len(values), int)
+    counts[order] = np.searchsorted(ordered, values[order], "right")
+    return counts

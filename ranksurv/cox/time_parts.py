@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ranksurv.core.arrays import Array, first_rows, sum_by
 from ranksurv.core.inference import standard_errors
+from ranksurv.core.parallel import thread_map
 from ranksurv.cox.block_parts import DensePart, Matrix, centred
 from ranksurv.cox.blocks import Block, stack
 from ranksurv.cox.event_times import EventTimes
@@ -71,7 +72,7 @@ class IntervalPart:
         """Give the derivatives under each of some weightings of the times' factors."""
         at, weight = self.at(coefficients, curvature=True), weight[self.times.stratum]
         mean = self.means(at)
-        return [self.weighted(at, mean, weight * each) for each in time_weights]
+        return list(thread_map(lambda each: self.weighted(at, mean, weight * each), time_weights))
 
     def weighted(self, at: Hazards, mean: Array, by_time: Array) -> Derivatives:
         """Give the log likelihood, gradient and information, with each time's factor weighted.
