@@ -29,12 +29,14 @@ class DensePart:
         self.offset = np.zeros((1, 1)) if records.offset is None else records.offset[block.rows]
         self.x: Any = self._expand(records)
 
-    def at(self, coefficients: Array, curvature: bool = False) -> RiskSets | DiscreteRiskSets:
+    def at(
+        self, coefficients: Array, curvature: bool = False, is_rough: bool = False
+    ) -> RiskSets | DiscreteRiskSets:
         """Evaluate at one vector, or at each column of a matrix."""
         eta = self.times(coefficients if coefficients.ndim == 2 else coefficients[:, None])
         if self.offset.size > 1:
             eta += self.offset[:, :, None]
-        return evaluate(self.block, eta, curvature)
+        return evaluate(self.block, eta, curvature, is_rough)
 
     def derivatives(self, coefficients: Array, weight: Array) -> tuple[float, Array, Matrix]:
         sets = self.at(coefficients, curvature=True)

@@ -99,16 +99,19 @@ def cross_products(left: Array, right: Array, separately: bool) -> Array:
     return left.reshape(len(left), -1) @ right.reshape(len(right), -1).T
 
 
-def evaluate(block: Block, eta: Array, curvature: bool = False) -> "RiskSets | DiscreteRiskSets":
+def evaluate(
+    block: Block, eta: Array, curvature: bool = False, is_rough: bool = False
+) -> "RiskSets | DiscreteRiskSets":
     """Evaluate a block at `eta`, of shape (positions, strata, alternatives).
 
     The last axis holds any number of linear predictors, such as quadrature nodes. Information
-    is available only with `curvature`, and for a single linear predictor.
+    is available only with `curvature`, and for a single linear predictor. If it `is_rough`,
+    worths have only seven digits, which saves a quarter of the time.
     """
     with np.errstate(all="ignore"):  # a wild trial step gives NaN, and Newton then rejects it
         if block.ties == "discrete" and block.tied:
             return DiscreteRiskSets(block, eta)
-        return RiskSets(block, eta, curvature)
+        return RiskSets(block, eta, curvature, is_rough)
 
 
 class RiskSets:
@@ -126,12 +129,13 @@ class RiskSets:
     total, hazard : arrays of shape (positions + 1, strata)
     """
 
-    def __init__(self, block: Block, eta: Array, curvature: bool) -> None:
+    def __init__(self, block: Block, eta: Array, curvature: bool, is_rough: bool) -> None:
         m, n, alternatives = eta.shape
         eta = eta - eta.max(axis=0)
-        if eta.min() < -WIDEST_GAP:
+        if (gap := -eta.min()) > WIDEST_GAP:
             eta = eta.astype(np.longdouble)
-        worth = np.exp(eta, out=eta)
+        digits = np.float32 if is_rough and gap < WIDEST_GAP / 2 else eta.dtype
+        worth = np.exp(eta, out=eta, dtype=digits)
         total = np.empty((m + 1, n, alternatives), eta.dtype)  # the worth from each position on
         total[m] = 0
         running_sum(worth, reverse=True, out=total[:m])

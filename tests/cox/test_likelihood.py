@@ -199,6 +199,15 @@ def test_the_slope_of_firths_penalty_in_closed_form(ties, n_times, extra, n_leve
     close(slope, jacobian(lambda b: penalty(laid_out.at(b)), point.coefficients, 1e-4), 1e-6)
 
 
+@pytest.mark.parametrize("spread", [1, 100])
+def test_a_rough_evaluation_is_near_the_exact_one(spread):
+    (part,) = one_stratum([1, 2, 2, 3, 4, np.nan]).parts
+    beta = spread * np.random.default_rng(0).normal(size=6)
+    rough, exact = part.at(beta, is_rough=True), part.at(beta)
+    close(rough.log_likelihood, exact.log_likelihood, 1e-5)
+    close(rough.gradient, exact.gradient, 1e-6)
+
+
 def test_uneven_strata_are_not_padded_to_the_largest():
     stratum = np.append(np.arange(5000).repeat(2), np.full(500, 5000))
     n = len(stratum)

@@ -23,12 +23,13 @@ CACHED_ROWS = 2_048  # in a block, each of which has a utility for every start a
 
 
 class Mixture:
-    """With `kept`, only those people count."""
+    """With `kept`, only those people count, so that it is rough and serves only to screen."""
 
     def __init__(self, model: ClassModel, kept: Array | None = None) -> None:
         sample, people = model.sample, model.people
         records, person = sample.records, people.of_ranking[sample.ranking]
         self.model, self.weight, self.traits = model, people.weight, model.trait_values
+        self.is_rough = kept is not None
         if kept is not None:
             records = records.take(np.flatnonzero(kept[person][records.stratum]))
             person = renumber(person[kept[person]])[0]
@@ -42,7 +43,7 @@ class Mixture:
         coefficients = vectors[:, model.position].T.reshape(model.position.shape[1], -1)
         by_stratum, by_row = np.empty((len(self.person), coefficients.shape[1])), []
         for part in self._parts:
-            sets = part.at(coefficients)  # by class, then by vector
+            sets = part.at(coefficients, is_rough=self.is_rough)  # by class, then by vector
             by_stratum[part.strata] = sets.log_likelihood
             by_row.append(sets.gradient)
         log_prior = self.log_priors(vectors, self.traits[: None if model.traits else 1])
