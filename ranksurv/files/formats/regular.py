@@ -116,9 +116,10 @@ def _by_arrow(text: str, start: int, separator: str, are_numbers: list[bool]) ->
     check_limit(len(parsed) * len(types), "cells")
 
     def column(k: int) -> Column:
-        cells = parsed[k].combine_chunks()
         if are_numbers[k]:
-            return Column.stored(k, "", pd.Series(cells.to_numpy(zero_copy_only=False), copy=True))
+            runs = [run.to_numpy(zero_copy_only=False) for run in parsed[k].chunks]
+            return Column.stored(k, "", pd.Series(np.concatenate(runs), copy=False))
+        cells = parsed[k].combine_chunks()
         distinct = Column.of(k, "", cells.dictionary.to_numpy(zero_copy_only=False))
         return Column(k, "", distinct.codes[cells.indices.to_numpy()], distinct.texts)
 
