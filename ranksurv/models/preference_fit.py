@@ -71,7 +71,6 @@ class PreferenceFit(Estimates):
     _scale, _unit = "log odds", "ranking"
     _title: str
     _call: Call
-    _runs_to_infinity = False  # a mixture is still given back then, with a note
     _kept: tuple[pd.DataFrame, list[str], bool] | None = None  # by `_plain_preferences`
     _level: Sequence[Hashable] = ()  # the columns within which the model ties rankings together
 
@@ -641,8 +640,6 @@ class PreferenceFit(Estimates):
         if not changes:
             return self
         refit = self._call.function(**self._call.arguments | changes)
-        if tests and refit._runs_to_infinity and not self._runs_to_infinity:
-            raise EstimationError("With these groups, some estimates are infinite.")
         if self._person is not None:
             refit.notes_.append(
                 f"The same {quote(self._person)} gave several rankings, so it makes the clusters."

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -76,7 +76,6 @@ class LatentClassFit(PreferenceFit):
         self._hold(self._pooled, options)
         self._origins, self._latent = {}, layout
         self._is_unfixed, self._with_layout = is_unfixed, refit
-        self._runs_to_infinity = bool(is_unfixed.any())
         self._posterior = mixture.posterior(top.coefficients)[1]
         self.n_starts_, self.n_best_ = best.n_starts, best.n_reached
         self.notes_ += self._search_notes()
@@ -180,6 +179,10 @@ class LatentClassFit(PreferenceFit):
     def _classes(self) -> pd.Index:
         return pd.RangeIndex(1, self._layout.n_classes + 1, name="class")
 
+    @property
+    def _runs_to_infinity(self) -> bool:
+        return bool(self._is_unfixed.any())
+
     @cached_property
     def _by_class(self) -> dict[int, Averager]:
         return {c: Averager(replace(self._pooled, only=c - 1), self.alpha) for c in self._classes}
@@ -212,6 +215,13 @@ class LatentClassFit(PreferenceFit):
         added = [as_factor(self._sample, t) for t in tests if t.column not in self.covariates_]
         given = as_list(self._call.arguments.get("membership"))
         return {"membership": " + ".join([*given, *added])} if added else {}
+
+    def _refitted(self, tests: list[GroupTest]) -> Self:
+        """Other models refuse infinite estimates as they fit; a mixture only notes them."""
+        refit = super()._refitted(tests)
+        if tests and refit._runs_to_infinity and not self._runs_to_infinity:
+            raise EstimationError("With these groups, some estimates are infinite.")
+        return refit
 
     def _in_words(self) -> str:
         person = (
