@@ -75,17 +75,19 @@ class EventTimes:
 
     def over_times_survived(self, values: Array) -> Array:
         """The transpose: for each row, sum `values` over the times that it survives."""
-        run, blocks, members = self._runs
-        return (blocks.T @ (members.T @ values))[run]
+        return self._by_run(values)[self._runs[0]]
 
     def dots_over_times_survived(self, x: Array | sparse.csr_array, values: Array) -> Array:
         """Multiply each row of `x` into its sum of (times, columns), and never hold those sums."""
-        run, blocks, members = self._runs
-        by_run = blocks.T @ (members.T @ values)
+        run, by_run = self._runs[0], self._by_run(values)
         if not isinstance(x, sparse.sparray):
             return np.vecdot(x, by_run[run])
         row = np.repeat(np.arange(len(run)), np.diff(x.indptr))
         return np.bincount(row, x.data * by_run[run[row], x.indices], len(run))
+
+    def _by_run(self, values: Array) -> Array:
+        _, blocks, members = self._runs
+        return blocks.T @ (members.T @ values)
 
     @cached_property
     def _runs(self) -> tuple[Array, sparse.csr_array, sparse.csr_array]:

@@ -290,7 +290,7 @@ def climb_to_top(
     @lru_cache(maxsize=2)
     def scaled(key: bytes) -> Point:
         point = at(start + units * np.frombuffer(key))
-        if np.isfinite(point.value) and np.isfinite(point.information).all():
+        if _is_finite(point):
             return point
         return Point(point.coefficients, -np.inf, np.zeros(len(start)), np.eye(len(start)))
 
