@@ -25,7 +25,20 @@ from ranksurv.files.headings import (
     question_asked,
     stated_best,
 )
-from ranksurv.files.layouts import lists, rows, slots, wide
+from ranksurv.files.layouts import (
+    best_worst_rows,
+    chosen_rows,
+    in_one_cell,
+    long_ranks,
+    marks,
+    maxdiff_grid,
+    positions,
+    row_per_item,
+    slots,
+    stems,
+    survival_records,
+    wide,
+)
 from ranksurv.files.layouts.layout import Layout, Proof
 from ranksurv.files.layouts.pairs import Pairs, split_bouts
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
@@ -38,9 +51,21 @@ from ranksurv.rankings.translate import spelled
 LAYOUTS: dict[str, type[Layout]] = {
     layout.NAME: layout
     for layout in (
-        *(rows.SurvivalRecords, rows.LongRanks, rows.BestWorstRows, rows.ChosenRows),
-        *(slots.MaxDiffGrid, slots.Slots, slots.Tricot, lists.Marks, Pairs, wide.VotersInColumns),
-        *(lists.Positions, wide.Wide, lists.ListInOneCell, slots.Stems),
+        *(
+            survival_records.SurvivalRecords,
+            long_ranks.LongRanks,
+            best_worst_rows.BestWorstRows,
+            chosen_rows.ChosenRows,
+        ),
+        *(
+            maxdiff_grid.MaxDiffGrid,
+            slots.Slots,
+            slots.Tricot,
+            marks.Marks,
+            Pairs,
+            wide.VotersInColumns,
+        ),
+        *(positions.Positions, wide.Wide, in_one_cell.ListInOneCell, stems.Stems),
     )
 }
 ROLE_OPTIONS = ("columns", "item", "rank", "event", "chosen", "available", "stems", "side")
@@ -179,7 +204,9 @@ def _recognised(table: Table, request: Request, layouts: list[type[Layout]]) -> 
     for kind in layouts:
         if not any(each.HAS_ROW_PER_ITEM and each.proof > kind.BEST_PROOF for each in found):
             found += [each for each in kind.recognise(table, request) if not _is_undone(each)]
-    return [r for r in found if not (isinstance(r, rows.RowPerItem) and r.is_by_chance(found))]
+    return [
+        r for r in found if not (isinstance(r, row_per_item.RowPerItem) and r.is_by_chance(found))
+    ]
 
 
 def _is_undone(reading: Layout) -> bool:
@@ -244,22 +271,22 @@ def _picked(table: Table, request: Request, layouts: list[type[Layout]]) -> Layo
     if len(layouts) == 1:
         return layouts[0].picked(table, request, columns)
     narrowed = replace(table, columns=columns)
-    for layout in (slots.MaxDiffGrid, slots.Slots, slots.Tricot, lists.Marks, Pairs):
+    for layout in (maxdiff_grid.MaxDiffGrid, slots.Slots, slots.Tricot, marks.Marks, Pairs):
         for reading in layout.recognise(
-            table if layout is slots.MaxDiffGrid else narrowed, request
+            table if layout is maxdiff_grid.MaxDiffGrid else narrowed, request
         ):
             if set(reading.columns) >= set(columns):
                 return replace(reading, table=table, proof=Proof.DECLARED)
     if len(columns) == 1:
-        return lists.ListInOneCell.picked(table, request, columns)
+        return in_one_cell.ListInOneCell.picked(table, request, columns)
     n_texts = sum(sampled(column, request.conventions) is None for column in columns)
-    are_items = n_texts > len(columns) / 2 or lists.numbers_are_items(columns, request)
+    are_items = n_texts > len(columns) / 2 or positions.numbers_are_items(columns, request)
     if are_items is None:
         raise InputError(
             "The numbers could be the rank of each item, or the item in each place. Pass ",
             *(Remedy(layout="wide"), " or ", Remedy(layout="positions"), "."),
         )
-    return (lists.Positions if are_items else wide.Wide).picked(table, request, columns)
+    return (positions.Positions if are_items else wide.Wide).picked(table, request, columns)
 
 
 def named_columns(table: Table, columns: object) -> list[Column]:
@@ -298,7 +325,7 @@ def _directed(reading: Layout) -> tuple[Layout, list[str]]:
     if request.best or not reading.HAS_DIRECTION:
         return reading, []
     ranks = [c for c in reading.columns if sampled(c, request.conventions) is not None]
-    holds_ranks = bool(ranks) and not isinstance(reading, lists.Positions)
+    holds_ranks = bool(ranks) and not isinstance(reading, positions.Positions)
     if not (words := stated_best(ranks if holds_ranks else reading.columns, holds_ranks)):
         return reading, []
     codes = [code for code in CODES_FOR_BLANK if any(str(code) in c.texts for c in ranks)]

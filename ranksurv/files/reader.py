@@ -20,7 +20,7 @@ from ranksurv.files.formats.ballots import CountedOrders
 from ranksurv.files.formats.opening import load, naming
 from ranksurv.files.formats.typed import frame_table
 from ranksurv.files.labels import EXACT_NAMES, exact_names
-from ranksurv.files.layouts.lists import from_counted_orders
+from ranksurv.files.layouts.entries import from_counted_orders
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table
 from ranksurv.rankings.long import LongTable

@@ -18,7 +18,19 @@ from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
 from ranksurv.files.headings import has_role, has_word, span
 from ranksurv.files.labels import doubt_about_listed
-from ranksurv.files.layouts import lists, pairs, rows, slots, wide
+from ranksurv.files.layouts import (
+    best_worst_rows,
+    chosen_rows,
+    in_one_cell,
+    long_ranks,
+    pairs,
+    positions,
+    rank_blocks,
+    row_roles,
+    slots,
+    stems,
+    wide,
+)
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     marks_in,
@@ -102,7 +114,7 @@ class Group(NamedTuple):
     """Ids, and an item that goes with them. They are minimal if no fewer ids would do for it."""
 
     merit: float
-    grouping: rows.Grouping
+    grouping: row_roles.Grouping
     item: Column | None
     is_minimal: bool
 
@@ -110,27 +122,27 @@ class Group(NamedTuple):
 def _row_per_item(table: Table, request: Request) -> Iterator[Guess]:
     columns = _tried(table)
     groups = sorted(_groups(table, request, columns), key=lambda group: -group.merit)
-    for column in columns[: rows.MOST_RANKS_TRIED] if groups else []:
+    for column in columns[: long_ranks.MOST_RANKS_TRIED] if groups else []:
         if column.name != request.item and not has_role(column, "id"):
             found = sorted(_outcomes(column, groups, request), key=lambda guess: -guess.merit)
             yield from (Guess(m + 3 / len(table.columns), options) for m, options in found[:4])
 
 
 def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[Group]:
-    repeating = list(filter(rows.repeats, columns))
+    repeating = list(filter(row_roles.repeats, columns))
     merits = {
         column: _item_merit(column, request) for column in repeating if _may_name_items(column)
     }
     items = sorted(merits, key=lambda column: -merits[column])[:MOST_ITEMS]
     items = [table.find(request.item)] if request.item else items
     once: dict[frozenset[Column], set[Column]] = defaultdict(set)
-    for grouping in rows.Roles(table, request).groupings:
+    for grouping in row_roles.Roles(table, request).groupings:
         ids, size = frozenset(grouping.ids), np.median(grouping.sizes)
         coarser = set().union(*(once[ids - {each}] for each in ids))
         others = [c for c in items if c not in ids and len(c.texts) >= size]
         others = [c for c in others if c in coarser or grouping.has_once(c)][:3]
         once[ids] = coarser | {column for column in others if grouping.has_once(column, slips=0)}
-        merit = np.mean(list(map(rows.is_called_id, ids))) - (len(ids) - 1) / 4
+        merit = np.mean(list(map(row_roles.is_called_id, ids))) - (len(ids) - 1) / 4
         merit += run_starts(grouping.key).sum() == len(grouping.sizes)  # its rows stand together
         merit += (grouping.sizes == size).mean() / 2 - (size > LARGE_GROUP)
         yield Group(merit - 0.5, grouping, None, False)
@@ -141,7 +153,9 @@ def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[G
 
 def _item_merit(column: Column, request: Request) -> float:
     is_called_so = has_role(column, "item") or has_role(column, "entrant")
-    is_other = rows.is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
+    is_other = (
+        row_roles.is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
+    )
     is_text = sampled(column, request.conventions) is None
     return (is_called_so or has_word(column, headings.ITEM_WORDS) / 2) + is_text / 2 - is_other
 
@@ -149,9 +163,9 @@ def _item_merit(column: Column, request: Request) -> float:
 def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator[Guess]:
     """Try a column as the outcome of each group of rows."""
     numbers = _numbers(column, request)
-    if numbers is None and len(column.texts) > slots.MOST_ITEMS:
+    if numbers is None and len(column.texts) > stems.MOST_ITEMS:
         return
-    signs: dict[rows.Grouping, list[Guess]] = {}
+    signs: dict[row_roles.Grouping, list[Guess]] = {}
     n_scored = 0
     for merit, grouping, item, is_minimal in groups:
         if column is item or column in grouping.ids:
@@ -164,17 +178,17 @@ def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator
         if not found and numbers is not None and is_minimal and n_scored < 2:
             n_scored += 1
             found = _as_scores(column, grouping)
-        if item and not found and is_minimal and rows.names_the_item(column, grouping, item):
+        if item and not found and is_minimal and chosen_rows.names_the_item(column, grouping, item):
             yield Guess(
                 merit + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
             )
-        elif found and (item is None or rows.Grouping(item).varies(column)):
+        elif found and (item is None or row_roles.Grouping(item).varies(column)):
             is_counter = _has_one_order(column, numbers, grouping)
-            merit -= (is_counter and not rows.is_called_rank(column)) * (1.25 if item else 2.5)
+            merit -= (is_counter and not row_roles.is_called_rank(column)) * (1.25 if item else 2.5)
             yield from (Guess(merit + each.merit, roles | each.options) for each in found)
 
 
-def _has_one_order(column: Column, numbers: Array | None, grouping: rows.Grouping) -> bool:
+def _has_one_order(column: Column, numbers: Array | None, grouping: row_roles.Grouping) -> bool:
     """Say whether a column runs the same way in every group, as a counter does."""
     values = np.arange(len(column.texts)) if numbers is None else np.nan_to_num(numbers)
     steps = np.sign(np.diff(grouping.matrix(values, column), axis=1))
@@ -182,26 +196,29 @@ def _has_one_order(column: Column, numbers: Array | None, grouping: rows.Groupin
 
 
 def _signs(
-    column: Column, numbers: Array | None, grouping: rows.Grouping, request: Request
+    column: Column, numbers: Array | None, grouping: row_roles.Grouping, request: Request
 ) -> Iterator[Guess]:
     """Look for ranks within the groups, or for a word or code that each has just once."""
     is_design = has_word(column, headings.DESIGN_HEADINGS) or has_role(column, "item")
-    design = 2 * (is_design or rows.is_called_id(column))
+    design = 2 * (is_design or row_roles.is_called_id(column))
     if numbers is not None and np.nanmax(numbers, initial=0) > 1:
         is_first = numbers == 1
         has_firsts = grouping.share_with_one(is_first, column) > 1 / 2
-        if has_firsts and (fit := rows.fit_as_ranks(numbers, column, grouping)) >= rows.GOOD_FIT:
-            is_score, is_rank = rows.is_called_score(column), rows.is_called_rank(column)
-            is_named = is_score or (is_rank and fold(column.name) not in rows.WEAK_NAMES)
+        if (
+            has_firsts
+            and (fit := long_ranks.fit_as_ranks(numbers, column, grouping)) >= row_roles.GOOD_FIT
+        ):
+            is_score, is_rank = row_roles.is_called_score(column), row_roles.is_called_rank(column)
+            is_named = is_score or (is_rank and fold(column.name) not in long_ranks.WEAK_NAMES)
             merit = 6 * (fit - 0.5) + HEADING * is_named - design
             guess = Guess(merit, {"rank": column.name})
             yield from guess.either_way(is_rank) if is_score else [guess]
             return
     if len(column.vocabulary - UNRANKED_WORDS) > len(["won", "drew", "lost"]):
         return
-    is_mark, words = rows.is_mark(column), np.array(column.texts)
+    is_mark, words = chosen_rows.is_mark(column), np.array(column.texts)
     for marked in [marks_in(column) == 1] if is_mark else [words == w for w in words if w]:
-        if (share := grouping.share_with_one(marked, column)) >= rows.GOOD_FIT:
+        if (share := grouping.share_with_one(marked, column)) >= row_roles.GOOD_FIT:
             is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
             merit = 5 * (share - 0.5) + HEADING * is_named - design
             if numbers is not None and np.nanmin(numbers) < 0:  # 1 for the best, -1 for the worst
@@ -214,10 +231,10 @@ def _signs(
                 yield Guess(merit, {"chosen": column.name, "unranked": rest})
 
 
-def _as_scores(column: Column, grouping: rows.Grouping) -> list[Guess]:
-    if rows.is_called_id(column) or has_role(column, "trait") or not grouping.varies(column):
+def _as_scores(column: Column, grouping: row_roles.Grouping) -> list[Guess]:
+    if row_roles.is_called_id(column) or has_role(column, "trait") or not grouping.varies(column):
         return []
-    is_named = rows.is_called_score(column) or _is_low_good([column])
+    is_named = row_roles.is_called_score(column) or _is_low_good([column])
     merit = HEADING * is_named - (len(column.vocabulary) < 3)
     return Guess(merit, {"rank": column.name}).either_way(_is_low_good([column]))
 
@@ -227,7 +244,9 @@ def _as_scores(column: Column, grouping: rows.Grouping) -> list[Guess]:
 
 def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
     columns = _tried(table)
-    numbered = filter(lists.share_items, lists.numbered_groups(columns) if request.header else [])
+    numbered = filter(
+        positions.share_items, positions.numbered_groups(columns) if request.header else []
+    )
     sets = dict.fromkeys(map(tuple, [*_vocabularies(columns, request), *numbered]))
     merits = {shown: _set_merit(shown, request) for shown in sets}
     for shown in sorted(merits, key=lambda shown: -merits[shown])[:MOST_SETS]:
@@ -241,7 +260,7 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
         merit += 0.7 + _lopsidedness(*shown[:2])
         if (best := max((guess.merit for guess in found), default=0)) >= LEAST_MERIT:
             merit = min(merit, best) - (1.5 if best > LEAST_MERIT + 1 else 0.3)
-        yield _of("positions", merit + HEADING * lists.are_named_places(shown), table, shown)
+        yield _of("positions", merit + HEADING * positions.are_named_places(shown), table, shown)
         for pair in permutations(shown) if len(shown) == 2 else []:
             words = pairs.WINNER_WORDS | pairs.OUTCOME_HEADINGS
             is_named = has_word(pair[0], words) and not has_word(pair[1], words)
@@ -250,7 +269,7 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
     for pair in headings.paired_by_heading(columns, pairs.WINNER_WORDS, pairs.LOSER_WORDS):
         if _may_name_items(pair[0]) and _numbers(pair[0].head, request) is None:
             merit = 2 + HEADING * (1 + 2 * has_word(pair[0], pairs.NAME_WORDS))
-            if lists.share_items(pair):
+            if positions.share_items(pair):
                 yield _of("pairs", merit + _set_merit(pair, request), table, pair)
     if pairs.is_cross_table(table.columns):
         yield from _of("pairs", 4, table, table.columns).either_way(False)
@@ -286,7 +305,7 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
                 is_like |= request.header and _are_in_turn(group[-1], column)
                 is_like &= len(words | items) > 2
             if is_like:
-                is_repeat = lists.names_one(column, group)[
+                is_repeat = positions.names_one(column, group)[
                     pd.Series(column.head.folded).isin(words)
                 ]
                 if is_repeat.mean() <= MOST_CLASHES * min(len(group), 3):
@@ -349,7 +368,7 @@ def _of_slots(
         if len(outcome := list(each.values())) == len(shown):
             matrix = numbers_in(outcome, request.conventions)
             are_ranks = rank_shares(matrix).valid >= NEARLY_ALL or _is_low_good(outcome)
-            merit = 1 + 2 * (are_ranks or rows.is_called_score(outcome[0]))
+            merit = 1 + 2 * (are_ranks or row_roles.is_called_score(outcome[0]))
             yield from _of("slots", merit, table, [*shown, *outcome]).either_way(are_ranks)
 
 
@@ -357,14 +376,16 @@ def _of_a_pair(
     table: Table, request: Request, pair: Sequence[Column], others: list[Column]
 ) -> Iterator[Guess]:
     """Find what may say who won: a name, a code, a margin, or two scores."""
-    for ends in headings.paired_by_heading(pair, rows.BEST_WORDS, rows.WORST_WORDS):
+    for ends in headings.paired_by_heading(
+        pair, best_worst_rows.BEST_WORDS, best_worst_rows.WORST_WORDS
+    ):
         yield _of("tricot", 2.5, table, ends)
     numbers = {}
     for column in others:
         if (each := _numbers(column.head, request)) is not None:
             numbers[column] = each[column.head.codes]
         named = HEADING * has_word(column, pairs.OUTCOME_HEADINGS | pairs.MARGIN_WORDS)
-        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or rows.is_called_id(column))
+        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or row_roles.is_called_id(column))
         guess = _of("pairs", named, table, [*pair, column])
         if (won := pairs.winners(column, pair)) is not None and np.nanstd(won) > 0:
             is_plain = column not in numbers or len(column.vocabulary) > FEW_CODES
@@ -428,7 +449,7 @@ def _overlap(first: Array, second: Array) -> bool:
 
 def _is_trait(item: Column, column: Column) -> bool:
     """Say whether each item always has the same number, as it has one height or one id."""
-    return rows.repeats(item) and not rows.Grouping(item).varies(column)
+    return row_roles.repeats(item) and not row_roles.Grouping(item).varies(column)
 
 
 # Blocks of numbers on one scale, lists in one cell, and attributes with a column per item.
@@ -436,13 +457,13 @@ def _is_trait(item: Column, column: Column) -> bool:
 
 def _grids(table: Table, request: Request) -> Iterator[Guess]:
     ranks = wide.rank_columns(table, request)
-    sure, unsure, rest = wide.find_blocks(ranks)
+    sure, unsure, rest = rank_blocks.find_blocks(ranks)
     are_ranks = sure + unsure
     scales = [block.columns for block in rest if wide.is_grid(block, ranks)]
     taken = set(chain(*are_ranks, *scales))
     others = [each for each in _on_one_scale(list(ranks), request) if not taken >= set(each)]
     for columns in are_ranks + scales + others:
-        are_items = lists.numbers_are_items(columns, request)
+        are_items = positions.numbers_are_items(columns, request)
         if are_items is not False and columns in are_ranks:
             yield _of("positions", 4 + bool(are_items), table, columns)
         grid = wide.Wide(table, request, columns)
@@ -453,7 +474,7 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
             )
             yield _of("wide", merit, table, columns)
             continue
-        if wide.is_yes_or_no(wide.matrix_of(columns, ranks)) and not is_score:
+        if wide.is_yes_or_no(rank_blocks.matrix_of(columns, ranks)) and not is_score:
             continue
         is_asked = grid.says(headings.SPEAKS_OF_RANKS)
         merit = 1.7 + 0.8 * (columns in scales) + HEADING * (is_score or is_asked)
@@ -465,7 +486,7 @@ def _grids(table: Table, request: Request) -> Iterator[Guess]:
         yield from (guess if is_low_good and columns in scales else first, second)
         names = [c for c in table.columns[: columns[0].position] if c not in ranks]
         for label in list(filter(wide.is_label, names))[:1]:
-            down = rank_shares(wide.matrix_of(columns, ranks).T).strict
+            down = rank_shares(rank_blocks.matrix_of(columns, ranks).T).strict
             merit -= bool(headings.question_of(columns[0]))
             merit += 2 * down + np.clip(np.log(len(columns) / len(table.rows)), -2, 1)
             yield from _of("voters", merit, table, [label, *columns]).either_way(
@@ -488,7 +509,9 @@ def _on_one_scale(columns: list[Column], request: Request) -> Iterator[list[Colu
             continue
         yield from [run] * (len(run) > 2)
         is_other = (
-            rows.is_called_id(column) or has_role(column, "trait") or (np.diff(numbers) == 1).all()
+            row_roles.is_called_id(column)
+            or has_role(column, "trait")
+            or (np.diff(numbers) == 1).all()
         )
         run, low, high = [column] * (not is_other), least, most
     yield from [run] * (len(run) > 2)
@@ -496,14 +519,14 @@ def _on_one_scale(columns: list[Column], request: Request) -> Iterator[list[Colu
 
 def _lists(table: Table, request: Request) -> Iterator[Guess]:
     for column in _tried(table):
-        if sampled(column, request.conventions) is None and lists.orders_in(column.head):
-            yield _of("list", 3 - (lists.splitter_of(column) == " "), table, [column])
+        if sampled(column, request.conventions) is None and in_one_cell.orders_in(column.head):
+            yield _of("list", 3 - (in_one_cell.splitter_of(column) == " "), table, [column])
 
 
 def _attributes(table: Table, request: Request) -> Iterator[Guess]:
-    by_stem = slots.by_stem(table.columns)
+    by_stem = stems.by_stem(table.columns)
     for choice in [table.find(request.chosen)] if request.chosen else _tried(table):
-        for reading in slots.Stems.of_choice(table, request, choice, by_stem):
+        for reading in stems.Stems.of_choice(table, request, choice, by_stem):
             by_name = not (reading.are_coded or reading.items[0].isdecimal())
             merit = 2.5 * by_name + min(len(reading.stems), 3) * 0.85 - 0.2
             merit += 2.5 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))

@@ -17,7 +17,7 @@ from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import has_word, names_places, paired_by_heading, place_in
 from ranksurv.files.labels import items_across
 from ranksurv.files.layouts.layout import Layout, Proof, side_columns
-from ranksurv.files.layouts.lists import names_one, share_items
+from ranksurv.files.layouts.positions import names_one, share_items
 from ranksurv.files.layouts.rank_columns import meanings, sampled
 from ranksurv.files.request import Request, in_query
 from ranksurv.files.table import Column, Table, fold

@@ -1,0 +1,145 @@
+"""A whole list in one cell."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, combinations, pairwise
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import ranges
+from ranksurv.core.errors import InputError
+from ranksurv.files.headings import (
+    SPEAKS_OF_RANKS,
+    heading_text,
+    is_beside_answers,
+)
+from ranksurv.files.labels import doubt_about_listed
+from ranksurv.files.layouts.entries import Entries, from_lists, refuse_answer_as_header
+from ranksurv.files.layouts.layout import LIST_ENDS, Layout, Proof, order_rule
+from ranksurv.files.layouts.positions import FEW_ITEMS
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, sampled
+from ranksurv.files.request import Request
+from ranksurv.files.table import Column, Table, fold
+from ranksurv.rankings.long import LongTable
+from ranksurv.rankings.notation import parse_rankings
+
+SPLITTERS = [">", ";", "|", "\n", ",", " "]
+LISTS_SAMPLED = 500
+LEAST_WITH_SPLITTER = 0.3  # of the distinct cells; the rest may list a single item
+LEAST_PAIRS_SWAPPED = 0.05  # ticked boxes always come in one order, and rankings do not
+MOST_LISTS_WITH_REPEATS = 0.5
+MOST_WORDS_USED_ONCE = 1 / 3  # free text has more
+MOST_SLIPS = 0.1  # of all entries
+PLACES_COMPARED = 20
+FEW_COLUMNS = 3  # in such a table, the lists are what it is about
+
+
+class ListInOneCell(Layout):
+    NAME, SHAPE, TAKES, HAS_DIRECTION = "list", "a list in one cell", ("columns", "items"), True
+    BEST_PROOF = Proof.SHOWN
+
+    @classmethod
+    def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
+        for column in table.columns:
+            is_text = sampled(column, request.conventions) is None and not is_beside_answers(column)
+            if is_text and (lists := orders_in(column.head)):
+                # Tags and ticked boxes may come in any order too, but not in equal numbers.
+                lengths = Counter(len(words) for words in lists if words)
+                is_even = max(lengths.values()) >= NEARLY_ALL * lengths.total()
+                is_named = SPEAKS_OF_RANKS.search(heading_text([column]))
+                is_shown = is_even or is_named or len(table.columns) <= FEW_COLUMNS
+                splitter, items = splitter_of(column), set(chain(*lists))
+                is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked
+                is_poll = splitter in ";|" and len(items) <= FEW_ITEMS and not is_closed
+                if is_shown or is_poll or splitter == ">":
+                    yield cls(table, request, [column], Proof.SHOWN)
+
+    @classmethod
+    def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
+        if len(columns) > 1:
+            raise InputError("The list layout takes a single column.")
+        return cls(table, request, columns)
+
+    def build(self) -> LongTable:
+        (column,) = self.columns
+        splitter = splitter_of(column)
+        lists = _split(column.words, splitter)
+        lengths = np.array([len(each) for each in lists])
+        entry = ranges((np.cumsum(lengths) - lengths)[column.codes], lengths[column.codes])
+        place = np.array([place for each in lists for place, _ in each], float)
+        code, texts = pd.factorize(np.array([word for each in lists for _, word in each], object))
+        row = np.repeat(np.arange(len(column.codes)), lengths[column.codes])
+        entries = Entries(row, place[entry], code[entry], list(texts))
+        long = from_lists(self.table, self.request, self.columns, entries)
+        (heading,) = _split([column.name], splitter)
+        refuse_answer_as_header([word for _, word in heading if word], entries)
+        return long.noting(
+            first=[f"Split the lists at {repr(splitter) if splitter else 'each letter'}."]
+        )
+
+    def rule(self, long: LongTable) -> str:
+        return order_rule(self.request.for_lists, long, LIST_ENDS)
+
+    def doubt(self, long: LongTable) -> str:
+        if splitter_of(self.columns[0]) == ">":  # nobody writes that by chance
+            return ""
+        return doubt_about_listed(list(long.items.categories))
+
+
+def _split(texts: list[str], splitter: str) -> list[list[tuple[float, str]]]:
+    """Split ``a;b;c;``, ``a > b = c`` or ``["a", "b"]`` into (place, item)."""
+    is_bracketed = [text[:1] == "[" and text[-1:] == "]" for text in texts]
+    bare = [text[1:-1] if bracketed else text for text, bracketed in zip(texts, is_bracketed)]
+    if splitter == ">":
+        return [written.entries() for written in parse_rankings(bare)]
+    lists = []
+    for text, bracketed in zip(bare, is_bracketed):
+        quoted = re.findall(r'"([^"]*)"|\'([^\']*)\'', text) if bracketed else []
+        pieces = text.split(None if splitter == " " else splitter) if splitter else list(text)
+        words = [a or b for a, b in quoted] or pieces
+        lists.append([(float(place), word.strip()) for place, word in enumerate(words)])
+    return lists
+
+
+def splitter_of(column: Column) -> str:
+    """Choose the first mark that a fair share of the cells hold."""
+    texts = [text for text in column.words[:LISTS_SAMPLED] if text]
+    present = [mark for mark in SPLITTERS if any(mark in text for text in texts)]
+    for mark in present:
+        n_holding = sum(mark in text or (mark == ">" and "=" in text) for text in texts)
+        if n_holding > LEAST_WITH_SPLITTER * len(texts):
+            return mark
+    are_letters = len({"".join(sorted(text)) for text in texts}) == 1 < len(texts)  # ACB, BAC
+    if are_letters and not present and texts[0].isalpha():
+        return ""
+    return next((mark for mark in present if mark != " "), ";")
+
+
+def orders_in(column: Column) -> list[list[str]]:
+    """Give lists of few items in varying order; none for free text or ticked boxes."""
+    splitter = splitter_of(column)
+    split = _split(column.words[:LISTS_SAMPLED], splitter)
+    lists = [[fold(word) for _, word in each if word] for each in split]
+    if sum(len(words) > 1 for words in lists) < 2:
+        return []
+    uses: Counter[str] = Counter()
+    for words, n in zip(lists, column.frequencies):
+        uses.update(dict.fromkeys(words, n))
+    # Around a word that comes twice, any other comes both before and after it.
+    clean = [words for words in lists if len(set(words)) == len(words)]
+    if splitter == " ":  # in prose, words that are far apart come in either order
+        pairs = {pair for words in clean for pair in pairwise(words)}
+    else:
+        pairs = {pair for words in clean for pair in combinations(words[:PLACES_COMPARED], 2)}
+    n_swapped = sum((b, a) in pairs for a, b in pairs)
+    n_once = sum(n == 1 for n in uses.values())
+    are_slips = splitter != " " and n_once <= MOST_SLIPS * uses.total()
+    are_orders = (
+        n_swapped >= max(1, LEAST_PAIRS_SWAPPED * len(pairs))
+        and len(lists) - len(clean) <= MOST_LISTS_WITH_REPEATS * len(lists)
+        and (n_once <= MOST_WORDS_USED_ONCE * len(uses) or are_slips)
+    )
+    return lists if are_orders else []

@@ -1,0 +1,156 @@
+"""What the layouts with a row per item share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import Array
+from ranksurv.core.errors import InputError, plural, quote
+from ranksurv.core.messages import Exclusion
+from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
+from ranksurv.files.layouts.layout import (
+    Layout,
+    Proof,
+    SideColumns,
+    names_of,
+    side_columns,
+)
+from ranksurv.files.layouts.rank_columns import (
+    FEW_ANSWERS,
+    read_marks,
+    read_ranks,
+)
+from ranksurv.files.layouts.row_roles import keys_of
+from ranksurv.files.request import Options, in_query
+from ranksurv.files.table import Column
+from ranksurv.rankings.constructors import (
+    RepeatedItemError,
+    from_long,
+)
+from ranksurv.rankings.conventions import RankConventions
+from ranksurv.rankings.long import LongTable
+
+MOST_LEFT_OUT = 30  # rankings, that a proposal names one by one
+
+
+@dataclass(frozen=True, eq=False)
+class RowPerItem(Layout):
+    """What layouts with a row per item share. Their `columns` hold the outcome."""
+
+    HAS_ROW_PER_ITEM = True
+    OUTCOME_ROLES: ClassVar[tuple[str, ...]]
+
+    ids: tuple[Column, ...] = ()
+    item: Column | None = None
+
+    @property
+    def roles(self) -> dict[str, Sequence[Column]]:
+        outcomes = {role: [column] for role, column in zip(self.OUTCOME_ROLES, self.columns)}
+        return {"id": self.ids, **outcomes, **({"item": [self.item]} if self.item else {})}
+
+    @property
+    def pick(self) -> Options:
+        options: Options = {role: columns[0].name for role, columns in self.roles.items()}
+        return options | {"id": [column.name for column in self.ids]}
+
+    @property
+    def place(self) -> str:
+        return ", ".join(f"{role} {names_of(columns)}" for role, columns in self.roles.items())
+
+    def is_by_chance(self, others: Sequence[Layout]) -> bool:
+        """A few rows fall into rankings in many ways, so unnamed ones yield their columns."""
+        mine = set(chain(*self.roles.values()))
+        theirs = (each.columns for each in others if not each.HAS_ROW_PER_ITEM)
+        is_slight = self.item is None or len(self.table.rows) <= FEW_ANSWERS
+        return self.proof is Proof.SHOWN and is_slight and not mine.isdisjoint(chain(*theirs))
+
+    def sides(self) -> SideColumns:
+        """Convert all but the outcome, with one spelling for each item."""
+        if self.item is None:
+            return side_columns(self.table, self.request, self.columns, self.ids)
+        exact = [column for column in self.table.columns if column.name == EXACT_NAMES]
+        sides = side_columns(self.table, self.request, [*self.columns, self.item, *exact], self.ids)
+        (items,), notes = ([exact_items(*exact)], []) if exact else items_across([self.item])
+        sides.frame[sides.names[self.item]] = items
+        sides.notes[:0] = notes
+        return sides
+
+    def item_name(self, sides: SideColumns) -> str | None:
+        return sides.names[self.item] if self.item else None
+
+    def ranks(self) -> tuple[Array, list[str]]:
+        """Read the first of the columns as ranks."""
+        largest = int(np.bincount(keys_of(self.ids)).max())
+        (ranks,), notes = read_ranks(self.table, self.columns[:1], self.request, largest)
+        return ranks, notes
+
+    def with_ranks(self, ranks: Array, conventions: RankConventions) -> LongTable:
+        """Build the rankings. Where an item is there twice, offer to leave that ranking out."""
+        sides = self.sides()
+        rank, item = sides.names[self.columns[0]], self.item_name(sides)
+        sides.frame[rank] = ranks
+        if self.item and self.item.is_blank.any() and sides.frame[item].hasnans:
+            raise InputError(
+                f"Column {quote(item)} is blank in row "
+                f"{self.table.rows[np.argmax(self.item.blank_rows)]}. Name the item there, or to "
+                "leave out such rows, pass ",
+                *(self.request.keeping([f"{in_query(self.item.name)}.notna()"]), "."),
+            )
+        try:
+            long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
+        except RepeatedItemError as error:
+            spoilt = sides.frame.loc[error.rows, sides.id].drop_duplicates()
+            is_long = len(spoilt) > MOST_LEFT_OUT
+            if len(spoilt) > (keys_of(self.ids).max() + 1) / 2 or (is_long and self.ids[1:]):
+                raise
+            if is_long:
+                each = f"{in_query(str(item))}.groupby({in_query(self.ids[0].name)}).transform"
+                tests = [f'{each}("nunique") == {each}("size")']
+            else:
+                tests = [
+                    " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
+                    for row in spoilt.to_dict("records")
+                ]
+            advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
+            raise InputError(error.message, advice, self.request.keeping(tests), ".") from None
+        long = self.renumbered(long) if conventions.unlisted == "absent" else long
+        return long.noting(*sides.notes)
+
+    def renumbered(self, long: LongTable) -> LongTable:
+        """Messages have named the rows of the file; from here on they count as in pandas."""
+        if np.array_equal(self.table.rows, long.table.index):
+            rows = np.arange(len(long.table))
+        else:
+            rows = pd.Index(self.table.rows).get_indexer(long.table.index)
+        if len(rows) > len(self.table.rows) or rows.min() < 0:
+            return long
+        table = long.table.copy(deep=False)
+        table.index = pd.Index(rows)
+        return replace(long, table=table)
+
+    def keeping(self, keep: Array) -> Self:
+        """Give the same reading of the marked rows."""
+        table = self.table.take(keep)
+        kept = dict(zip(self.table.columns, table.columns))
+        return replace(
+            self,
+            table=table,
+            columns=[kept[column] for column in self.columns],
+            ids=tuple(kept[column] for column in self.ids),
+            item=self.item and kept[self.item],
+        )
+
+    def on_offer(self, column: Column, is_ranked: Array) -> tuple[Self, list[str]]:
+        """Leave out the rows that a column marks as not available."""
+        is_offered = read_marks(self.table, column)
+        if (is_ranked & ~is_offered).any():
+            raise InputError(
+                f"The item in row {self.table.rows[np.argmax(is_ranked & ~is_offered)]} is chosen "
+                f"or ranked, but {quote(column.name)} says that it was not available. Correct one."
+            )
+        note = f"Left out {plural((~is_offered).sum(), 'row')} not marked in {quote(column.name)}."
+        return self.keeping(is_offered), [Exclusion(note)]

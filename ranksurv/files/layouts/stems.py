@@ -1,0 +1,248 @@
+"""A row per choice, with a column for each attribute of each item: ``price.beach``."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import Array
+from ranksurv.core.columns import as_list
+from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote, unknown
+from ranksurv.core.messages import Exclusion, Note, Remedy
+from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.headings import (
+    ROLES,
+    has_role,
+    has_word,
+)
+from ranksurv.files.labels import as_items
+from ranksurv.files.layouts.layout import (
+    Layout,
+    Proof,
+)
+from ranksurv.files.layouts.rank_columns import (
+    read_marks,
+)
+from ranksurv.files.layouts.slots import (
+    JOINT,
+    LONGEST_HEADING,
+    ByStem,
+    hold_items,
+    stack_attributes,
+)
+from ranksurv.files.request import Options, Request
+from ranksurv.files.table import Column, Table, fold
+from ranksurv.rankings.long import LongTable
+
+# Where a heading may part: at a joint, around a number, or before a capital.
+CUT = re.compile(rf"[{re.escape(JOINT)}]+|(?<=\D)(?=\d)|(?<=\d)(?=\D)|(?<=[a-z])(?=[A-Z])")
+IS_AVAILABLE = re.compile(ROLES["available"])
+MOST_ITEMS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Stems(Layout):
+    """Its one column names the chosen item."""
+
+    NAME, SHAPE = "stems", "a row per choice, with a column for each attribute and item"
+    TAKES = ("chosen", "available", "stems", "items")
+    IGNORES = ("best", "blanks", "unlisted")
+
+    stems: tuple[str, ...] = ()
+    items: tuple[str, ...] = ()
+    are_coded: bool = False  # whether the codes, from the lowest up, stand for the items in turn
+
+    @classmethod
+    def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
+        choices = [table.find(request.chosen)] if request.chosen else table.columns
+        choices = [c for c in choices if request.chosen or request.stems or has_role(c, "chosen")]
+        if not choices:
+            return
+        stems = by_stem(table.columns)
+        for name in request.stems:
+            if name not in stems:
+                raise unknown("stem", name, stems)
+        for choice in choices:
+            yield from filter(cls._is_proved, cls.of_choice(table, request, choice, stems))
+
+    @classmethod
+    def of_choice(cls, table: Table, request: Request, choice: Column, stems: ByStem) -> list[Self]:
+        """List the ways in which the words or codes of a column may name items in the headings."""
+        if choice.is_measurement or not 1 < len(choice.texts) <= MOST_ITEMS:
+            return []
+        tried = {s: stems[s] for s in request.stems or stems if choice not in stems[s].values()}
+        named = list(cls._named(table, request, choice, tried))
+        coded = list(cls._coded(table, request, choice, tried))
+        # In alt1_farm2 either number may be the item's: the one that sorts more of the columns.
+        codes = set(_picks(choice, request)) - {""}
+        numbered = [r for r in coded if set(_endings(list(map(fold, r.items)))) == codes]
+        return [max(named + numbered, key=lambda r: r._reach(tried))] if named else coded
+
+    def _reach(self, stems: ByStem) -> tuple[int, bool]:
+        n_columns = sum(item in stems[stem] for stem in self.stems for item in self.items)
+        return n_columns, any(
+            has_word(item, {"alt", "alternative", "option"}) for item in self.items
+        )
+
+    def _is_proved(self) -> bool:
+        """A lone stem may be a grid with numbered columns, or hold the items themselves."""
+        if self.are_coded:
+            return self.request.items is not None
+        if self.proof is Proof.DECLARED or len(self.stems) > 1:
+            return True
+        columns = list(by_stem(self.table.columns)[self.stems[0]].values())
+        return not all(map(str.isdecimal, self.items)) and not hold_items(columns, self.request)
+
+    @classmethod
+    def _named(
+        cls, table: Table, request: Request, choice: Column, tried: ByStem
+    ) -> Iterator[Self]:
+        """Read a choice whose words are in the headings, but perhaps for a few."""
+        picks = _picks(choice, request)
+        heading = f"{choice.name} {choice.title}".replace("_", " ").replace(" a ", " ")
+        for spelled in (picks, _endings(picks)):
+            covered = {stem: set(spelled) & set(map(fold, each)) for stem, each in tried.items()}
+            most = max(covered.values(), key=len, default=set())
+            is_covered = np.array([not pick or pick in most for pick in spelled])
+            if len(most) < 2 or choice.frequencies[is_covered].sum() < len(choice.codes) / 2:
+                continue
+            whole = [stem for stem in tried if covered[stem] == most]
+            items = [item for item in tried[whole[0]] if all(item in tried[s] for s in whole)]
+            if len(whole) == 1 and not request.stems:  # price_total is no item
+                items = [item for item in items if fold(item) in most]
+            asked = [i for i in items if re.search(rf"\b{re.escape(i)}\b", heading, re.IGNORECASE)]
+            # "Tea or coffee?" offers no others, but the numbers in Q1_2 name no items.
+            if most <= {fold(item) for item in asked if not item.isdecimal()}:
+                items = asked
+            proof = Proof.DECLARED if request.chosen or request.stems else Proof.SHOWN
+            items = items if request.items is None else list(map(str, request.items))
+            yield cls(table, request, [choice], proof, tuple(request.stems or whole), tuple(items))
+            return
+
+    @classmethod
+    def _coded(
+        cls, table: Table, request: Request, choice: Column, tried: ByStem
+    ) -> Iterator[Self]:
+        """Propose that codes stand for the items in the order of their columns."""
+        codes = set(_picks(choice, request)) - {""}
+        if not all(map(str.isdecimal, codes)):
+            return
+        orders = Counter(
+            tuple(each)
+            for each in tried.values()
+            if 0 <= len(codes) - len(each) <= ("0" in codes)
+            and not any(item.isdecimal() or IS_AVAILABLE.fullmatch(fold(item)) for item in each)
+        )
+        given = [] if request.items is None else [tuple(map(str, request.items))]
+        for items in given or [order for order, _ in orders.most_common(3)]:
+            stems = tuple(request.stems or (s for s in tried if set(items) <= set(tried[s])))
+            if len(stems) > 1 or (stems and (request.stems or given)):
+                yield cls(table, request, [choice], Proof.DECLARED, stems, items, True)
+
+    @property
+    def pick(self) -> Options:
+        options: Options = {"chosen": self.columns[0].name, "stems": list(self.stems)}
+        return options | {"items": list(self.items)} if self.are_coded else options
+
+    @property
+    def place(self) -> str:
+        return f"the choice {quote(self.columns[0].name)} and the stems {listing(self.stems, 6)}"
+
+    def build(self) -> LongTable:
+        table, stems = self.table, by_stem(self.table.columns)
+        pick = self._chosen()[self.columns[0].codes]
+        is_offered = np.ones((len(pick), len(self.items)), bool)
+        named = (stem for stem in stems if IS_AVAILABLE.fullmatch(fold(stem)))
+        available = self.request.available or next(named, None)
+        if available is not None and available not in stems:
+            raise unknown("stem", available, stems)
+        for k, item in enumerate(self.items):
+            if column := stems.get(available or "", {}).get(item):
+                is_offered[:, k] = read_marks(table, column)
+        if (is_lacking := (pick >= 0) & ~is_offered[np.arange(len(pick)), pick]).any():
+            raise InputError(
+                f"The item chosen in row {table.rows[np.argmax(is_lacking)]} was not available, by "
+                f"the stem {quote(available)}. Correct one."
+            )
+        attributes = {
+            stem: [stems[stem].get(item) for item in self.items]
+            for stem in dict.fromkeys([*self.stems, *as_list(available)])
+        }
+        row, slot = np.nonzero(is_offered)
+        score = np.where(pick[row] == slot, 1, np.inf)
+        long = stack_attributes(self, attributes, row, slot, as_items(self.items, slot), score)
+        if available is None:
+            return long
+        note = f"Left out {plural((~is_offered).sum(), 'item')} not marked in {quote(available)}."
+        rest = long.table.drop(columns=available, errors="ignore")
+        return replace(long, table=rest).noting(Exclusion(note))
+
+    def rule(self, long: LongTable) -> str:
+        codes = " Its codes, from the lowest up, are " + listing(self.items) + "."
+        rule = "The item that it names is first, and the rest unranked." + codes * self.are_coded
+        chosen = [self.items[k] for k in np.unique(self._chosen()) if k >= 0]
+        if self.request.items is not None or len(chosen) == len(self.items):
+            return rule
+        never = listing([item for item in self.items if item not in chosen])
+        return Note(
+            rule, f" Nobody chose {never}. If not on offer, pass ", Remedy(items=chosen), "."
+        )
+
+    def _chosen(self) -> Array:
+        """For each text of the choice, give the number of its item; -1 for no choice."""
+        picks = _picks(self.columns[0], self.request)
+        used, items = set(picks) - {""}, [fold(item) for item in self.items]
+        if self.are_coded:
+            codes = sorted(used, key=int)
+            if len(codes) != len(items):
+                unranked = (
+                    Remedy(unranked=codes[0]) if len(codes) > len(items) else Remedy(items=...)
+                )
+                raise AmbiguousInputError(
+                    f"The choices have {len(codes)} codes, for {len(items)} items. Name any that "
+                    "means no choice, or the items that were chosen: ",
+                    *(unranked, "."),
+                )
+            items = codes
+        if not self.are_coded and used.isdisjoint(items):
+            picks = _endings(picks)
+        if strays := {
+            text: p for text, p in zip(self.columns[0].texts, picks) if p and p not in items
+        }:
+            where = self.table.where(self.columns[0], np.isin(self.columns[0].texts, list(strays)))
+            raise AmbiguousInputError(
+                f"The choice {where} has no columns of its own. If it is an item with no "
+                "attributes, such as opting out, pass ",
+                Remedy(items=[*self.items, *dict.fromkeys(strays.values())]),
+                "; if it means no answer, ",
+                *(Remedy(unranked=[*as_list(self.request.unranked), *strays]), "."),
+            )
+        return np.array([items.index(pick) if pick else -1 for pick in picks])
+
+
+def _picks(column: Column, request: Request) -> list[str]:
+    """Fold each text of the choice, leaving empty those that mean no choice."""
+    words = [fold(word).removesuffix(".0") for word in column.words]
+    is_coded = request.conventions.is_unranked(pd.Series(column.texts, dtype=object))
+    return ["" if code or w in UNRANKED_WORDS - {"none"} else w for w, code in zip(words, is_coded)]
+
+
+def _endings(picks: list[str]) -> list[str]:
+    """Cut ``choice1`` and ``option B`` to 1 and b."""
+    return [re.sub(r"^[a-z]+[ _.]?(\d+)$|^[a-z]+[ _.]([a-h])$", r"\1\2", pick) for pick in picks]
+
+
+def by_stem(columns: Sequence[Column]) -> ByStem:
+    """Part each heading in every way into a stem and an item, in either order."""
+    stems: ByStem = defaultdict(dict)
+    for column in columns:
+        for cut in CUT.finditer(column.name) if len(column.name) < LONGEST_HEADING else []:
+            left, right = column.name[: cut.start()], column.name[cut.end() :]
+            if left and right and left[-1] not in JOINT and right[0] not in JOINT:
+                stems[left].setdefault(right, column)
+                stems[right].setdefault(left, column)
+    return {stem: each for stem, each in stems.items() if len(each) > 1}
