@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from ranksurv.core.arrays import FIRST_LOOK, Array, first_rows
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import as_covariate, is_categorical, label_of, to_categorical
 from ranksurv.core.errors import EstimationError, InputError, listing, plural, quote
 from ranksurv.core.factors import FormulaFactor
-from ranksurv.core.formula import Coding, Term
+from ranksurv.core.formula import Term
 from ranksurv.core.messages import Remedy
 
 MANY_NUMBERS = 8  # fewer could be categories such as 1, 2, 3, "4 or more"

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ranksurv.core.arrays import FIRST_LOOK, Array, first_rows
+from ranksurv.core.coding import Coding
 from ranksurv.core.design import Design
 from ranksurv.core.errors import InputError, listing
-from ranksurv.core.formula import Coding
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.cox.newton import COLLINEAR

@@ -12,9 +12,10 @@ import pandas as pd
 from scipy import sparse, special
 
 from ranksurv.core.arrays import Array, first_rows, varies_within
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import as_covariate, as_list, is_categorical, to_categorical, to_numbers
 from ranksurv.core.factors import Encoder, FormulaFactor
-from ranksurv.core.formula import Coding, variables
+from ranksurv.core.formula import variables
 from ranksurv.preferences.race import Question
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array, renumber
 from ranksurv.core.choices import AllTied, Collinear, Missing, Recoding
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import (
     as_covariate,
     as_list,
@@ -22,7 +23,7 @@ from ranksurv.core.columns import (
     to_numbers,
 )
 from ranksurv.core.errors import InputError, check_choice, listing, plural, quote
-from ranksurv.core.formula import Coding, Term, parse, variables
+from ranksurv.core.formula import Term, parse, variables
 from ranksurv.core.formula_checks import (
     LooksLikeIdError,
     check_text_columns,

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array, differs, first_rows
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import as_list, column_names, group_codes, label_text
 from ranksurv.core.errors import InputError, listing, quote
-from ranksurv.core.formula import Coding, parse, variables
+from ranksurv.core.formula import parse, variables
 from ranksurv.cox.variance import Clusters
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse, special
 
 from ranksurv.core.arrays import Array, first_rows, renumber, sum_by
-from ranksurv.core.formula import Coding
+from ranksurv.core.coding import Coding
 from ranksurv.cox.block_parts import MANY_COLUMNS, DensePart, SparsePart
 from ranksurv.cox.blocks import Block, stack
 from ranksurv.cox.likelihood import Likelihood, Point

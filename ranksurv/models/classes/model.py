@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array, first_rows
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, unknown
-from ranksurv.core.formula import Coding, parse, term_label, variables
+from ranksurv.core.formula import parse, term_label, variables
 from ranksurv.core.messages import Remedy
 from ranksurv.rankings.sample import EstimationSample, codes_per_ranking
 from ranksurv.rankings.units import unit_weights

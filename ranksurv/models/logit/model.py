@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from ranksurv.core.arrays import Array
+from ranksurv.core.coding import Coding
 from ranksurv.core.columns import to_numbers
 from ranksurv.core.design import Slot
 from ranksurv.core.factors import FormulaFactor
-from ranksurv.core.formula import Coding
 from ranksurv.cox.likelihood import Likelihood
 from ranksurv.preferences import simulation
 from ranksurv.preferences.model import (

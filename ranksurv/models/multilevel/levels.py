@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
+from ranksurv.core.coding import Coding
 from ranksurv.core.errors import InputError, check_choice, check_whole, quote
 from ranksurv.core.factors import FormulaFactor
-from ranksurv.core.formula import Coding, parse, variables
+from ranksurv.core.formula import parse, variables
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.sample import EstimationSample, codes_per_ranking
 from ranksurv.rankings.units import columns_of, traits_coding

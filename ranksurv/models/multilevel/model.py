@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import sparse, special
 
 from ranksurv.core.arrays import Array, first_rows, sum_by
+from ranksurv.core.coding import Coding
 from ranksurv.core.factors import FormulaFactor
-from ranksurv.core.formula import Coding
 from ranksurv.core.memory import check_cells
 from ranksurv.core.parallel import single_threaded_blas
 from ranksurv.models.logit.model import Logit

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array, merge_round_off
 from ranksurv.core.choices import Collinear
+from ranksurv.core.coding import ClockedRows, Coding
 from ranksurv.core.columns import (
     as_list,
     check_column_name,
@@ -29,7 +30,7 @@ from ranksurv.core.errors import (
     plural,
     quote,
 )
-from ranksurv.core.formula import ClockedRows, Coding, Term, parse, plain_terms, variables
+from ranksurv.core.formula import Term, parse, plain_terms, variables
 from ranksurv.core.formula_checks import (
     check_text_columns,
     reading_notes,
