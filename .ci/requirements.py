@@ -11,4 +11,4 @@ edges = {
     # Only lifelines' own pin keeps pandas 3 out of an ordinary install.
     "pandas3": ["pandas>=3", *(each for each in declared if not each.startswith("lifelines"))],
 }
-print(*edges[sys.argv[1]], "hypothesis", "mpmath", "pyarrow", "pytest", "pytest-xdist", sep="\n")
+print(*edges[sys.argv[1]], "hypothesis", "mpmath", "pytest", "pytest-xdist", sep="\n")

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from importlib.util import find_spec
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -28,8 +27,6 @@ def as_list(names: object) -> list[Any]:
 
 def as_frame(table: object) -> pd.DataFrame:
     """Convert a polars or Arrow table. Anything else is left for `check_frame` to judge."""
-    if hasattr(table, "to_dicts") and hasattr(table, "to_dict") and not find_spec("pyarrow"):
-        return pd.DataFrame(table.to_dict(as_series=False))  # polars converts through pyarrow
     is_foreign = not isinstance(table, pd.DataFrame) and hasattr(table, "to_pandas")
     return table.to_pandas() if is_foreign else table  # type: ignore[attr-defined]
 

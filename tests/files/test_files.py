@@ -1,6 +1,5 @@
 """Reading files: the samples, other containers and spellings, the rules, and bad files."""
 
-import sys
 import zipfile
 
 import numpy as np
@@ -101,13 +100,6 @@ def test_value_labels(tmp_path, kind):
     WRITERS[kind](places, path, variable_value_labels=dict.fromkeys(places, codes))
     check_commute(rs.read(path))
     assert rs.read(path).items == ITEMS
-
-
-def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch):
-    LONG.to_parquet(tmp_path / "a.parquet")
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(rs.InputError, match="pip install pyarrow"):
-        rs.read(tmp_path / "a.parquet")
 
 
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman", "cp850"]

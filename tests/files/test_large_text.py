@@ -1,4 +1,4 @@
-"""A large text file is read alike by Arrow, by pandas and row by row."""
+"""A large text file is read alike by Arrow and row by row."""
 
 from unittest import mock
 
@@ -27,16 +27,23 @@ ODD_CELLS = [
     "1e3",
     "null",
     '"a,b"',
+    '"a\nb"',
+    '"a\n"',
+    '"say ""a"""',
+    ' "a"',
+    '5" disk',
+    '"1.5"',
+    '""',
+    '"cut off',
 ]
 ODD_LINES = ["", "1,a", "1,a,0.5,9", ",,", "id,item,x"]
 N_ROWS = 1_200
 
 
-def read(text, is_fast=True, has_arrow=True):
+def read(text, is_fast=True):
     with (
         mock.patch.object(delimited, "SNIFFED", 8_000 if is_fast else len(text)),
         mock.patch.object(regular, "RUN_OF_LINES", 3_000),
-        mock.patch.object(regular, "find_spec", lambda _: has_arrow),
     ):
         try:
             table = delimited.read_delimited(text, Request())
@@ -51,23 +58,26 @@ def lines():
     return [f"{k // 3},{'abc'[k % 3]},{k / 7 + 0.01:.5f}" for k in range(N_ROWS)]
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
+@settings(max_examples=80, deadline=None, derandomize=True)
 @given(st.lists(st.sampled_from(ODD_CELLS), min_size=3, max_size=3), st.sampled_from(["", "\n"]))
 def test_odd_cells(cells, ending):
-    pytest.importorskip("pyarrow")
     text = "\n".join(["id,item,x", *lines(), ",".join(cells), "9,a,0.5"]) + ending
-    assert read(text) == read(text, has_arrow=False) == read(text, is_fast=False)
+    assert read(text) == read(text, is_fast=False)
 
 
 @pytest.mark.parametrize("line", ODD_LINES)
 def test_odd_lines(line):
-    pytest.importorskip("pyarrow")
     text = "\n".join(["id,item,x", *lines(), line, "9,a,0.5\n"])
-    assert read(text) == read(text, has_arrow=False) == read(text, is_fast=False)
+    assert read(text) == read(text, is_fast=False)
 
 
-def test_arrow_reads_a_plain_file_alone():
-    pytest.importorskip("pyarrow")
-    with mock.patch.object(regular, "_by_pandas", side_effect=AssertionError):
-        rows, ids, items, x = read("\n".join(["id,item,x", *lines()]))
-    assert (rows[-1], ids[-1], items[-1], x[0]) == (N_ROWS + 1, "399", "c", "0.01")
+@pytest.mark.parametrize("item", ["{}", '"{}"', '"{},\nb ""c"""'])
+@pytest.mark.parametrize("separator", ",\t ")
+def test_arrow_reads_a_regular_file_alone(item, separator):
+    cells = [line.split(",") for line in ["id,item,x", *lines()]]
+    cells[1:] = [[id, item.format(name), x] for id, name, x in cells[1:]]
+    text = "\n".join(map(separator.join, cells))
+    with mock.patch.object(delimited, "to_table", side_effect=AssertionError):
+        fast = read(text)
+    assert fast == read(text, is_fast=False)
+    assert fast[0][-1] == 2 + (N_ROWS - 1) * (1 + item.count("\n"))

@@ -1,12 +1,10 @@
 """The fast way through a large text file whose rows all have the header's width.
 
-pandas' parser cannot say in which row a file goes wrong, so any other file is left to the slow way.
+Arrow's parser cannot say in which row a file goes wrong, so any other file is left to the slow way.
 """
 
-import io
 import re
-import warnings
-from importlib.util import find_spec
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -37,9 +35,7 @@ def read_regular(text: str, head: list[Row], separator: str, decimal: str | None
         start = text.index("\n", start) + 1
     samples = zip(*(cells for _, cells in header.body))
     are_numbers = [decimal != "," and _holds_measurements(sample) for sample in samples]
-    body = text, start, separator, are_numbers
-    suits_arrow = separator in ",;|\t" and text.find('"', start) < 0 and find_spec("pyarrow")
-    if not (table := (suits_arrow and _by_arrow(*body)) or _by_pandas(*body)):
+    if not (table := _parsed(text, start, separator, are_numbers)):
         return None
     columns, table.rows = table.columns, first_line + table.rows
     is_empty = np.ones(len(table.rows), bool)
@@ -56,64 +52,25 @@ def _holds_measurements(cells: tuple[str, ...]) -> bool:
     return len(fractions) > len(cells) / 2 and not all(map(THOUSANDS.fullmatch, fractions))
 
 
-def _by_pandas(text: str, start: int, separator: str, are_numbers: list[bool]) -> Table | None:
-    """Parse from `start` on, numbering the lines from 0. pandas would pad a short row."""
-    n_lines = text.count("\n", start, -1) + 1
-    check_limit(n_lines * len(are_numbers), "cells")
-    body = io.BytesIO(text.encode())
-    body.seek(len(text[:start].encode()))
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(
-                body,
-                sep=separator,
-                header=None,
-                names=range(len(are_numbers)),
-                index_col=False,
-                dtype={k: float if number else object for k, number in enumerate(are_numbers)},
-                na_values={k: NO_NUMBER for k, number in enumerate(are_numbers) if number},
-                keep_default_na=False,
-                skipinitialspace=True,
-                skip_blank_lines=False,
-            )
-    except (ValueError, pd.errors.ParserWarning):
-        return None
-    columns = [
-        Column.stored(k, "", cells) if is_number else Column.of(k, "", cells.to_numpy())
-        for (k, cells), is_number in zip(frame.items(), are_numbers)
-    ]
-    breaks, separators = (_count_inside(columns, len(frame), mark) for mark in ("\n", separator))
-    n_separators = len(frame) * (len(columns) - 1) + separators.sum()
-    if len(frame) + breaks.sum() != n_lines or text.count(separator, start) != n_separators:
-        return None
-    return Table(columns, np.arange(len(frame)) + np.cumsum(breaks) - breaks)
-
-
-def _by_arrow(text: str, start: int, separator: str, are_numbers: list[bool]) -> Table | None:
-    """The same where nothing is quoted: on every core, and with no object for each cell."""
+def _parsed(text: str, start: int, separator: str, are_numbers: list[bool]) -> Table | None:
+    """Parse from `start` on, in runs of lines on every core, numbering the lines from 0."""
     import pyarrow as pa
     from pyarrow import csv
 
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {str(k): pa.float64() if number else coded for k, number in enumerate(are_numbers)}
-    options = (
-        csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2 * RUN_OF_LINES),
-        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        csv.ConvertOptions(column_types=types, null_values=NO_NUMBER),
+    has_quotes = text.find('"', start) >= 0
+    if has_quotes and ' "' in text and re.search(rf'[\n{re.escape(separator)}] +"(?!")', text):
+        return None  # Arrow would keep the quotes of a cell that begins with a space
+    parsing = csv.ParseOptions(
+        delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
     )
-    cuts = [start]
-    while cuts[-1] < len(text):
-        cuts.append(text.find("\n", cuts[-1] + RUN_OF_LINES) + 1 or len(text))
+    converting = csv.ConvertOptions(column_types=types, null_values=NO_NUMBER)
 
     def parse(run: slice) -> pa.Table:
-        return csv.read_csv(pa.py_buffer(text[run].encode()), *options)
-
-    try:
-        parsed = pa.concat_tables(thread_map(parse, list(map(slice, cuts, cuts[1:]))))
-    except pa.ArrowInvalid:
-        return None
-    check_limit(len(parsed) * len(types), "cells")
+        lines = text[run].encode()
+        whole = csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(lines))
+        return csv.read_csv(pa.py_buffer(lines), whole, parsing, converting)
 
     def column(k: int) -> Column:
         if are_numbers[k]:
@@ -123,15 +80,39 @@ def _by_arrow(text: str, start: int, separator: str, are_numbers: list[bool]) ->
         distinct = Column.of(k, "", cells.dictionary.to_numpy(zero_copy_only=False))
         return Column(k, "", distinct.codes[cells.indices.to_numpy()], distinct.texts)
 
-    return Table(list(thread_map(column, range(len(types)))), np.arange(len(parsed)))
+    try:
+        parsed = pa.concat_tables(thread_map(parse, _runs_of_lines(text, start, has_quotes)))
+    except pa.ArrowInvalid:
+        return None
+    check_limit(len(parsed) * len(types), "cells")
+    columns, rows = list(thread_map(column, range(len(types)))), np.arange(len(parsed))
+    if separator == " " and any(each.blank_rows.any() for each in columns):
+        return None  # a run of spaces is one separator
+    if not has_quotes:
+        return Table(columns, rows)
+    breaks = _line_breaks(columns, len(rows))
+    has_every_line = len(rows) + breaks.sum() == text.count("\n", start, -1) + 1
+    return Table(columns, rows + np.cumsum(breaks) - breaks) if has_every_line else None
 
 
-def _count_inside(columns: list[Column], n_rows: int, character: str) -> Array:
-    """Count a character within the quoted cells of each row."""
+def _runs_of_lines(text: str, start: int, has_quotes: bool) -> Iterator[slice]:
+    """Cut the text at ends of lines that are outside quotes."""
+    while start < len(text):
+        end = text.find("\n", start + RUN_OF_LINES) + 1 or len(text)
+        n_quotes = text.count('"', start, end) if has_quotes else 0
+        while n_quotes % 2 and end < len(text):
+            line, end = end, text.find("\n", end) + 1 or len(text)
+            n_quotes += text.count('"', line, end)
+        yield slice(start, end)
+        start = end
+
+
+def _line_breaks(columns: list[Column], n_rows: int) -> Array:
+    """Count those within the quoted cells of each row."""
     counts = np.zeros(n_rows, int)
     for column in columns:
-        if column.typed is None and character in "".join(column.texts):
-            counts += np.array([text.count(character) for text in column.texts])[column.codes]
+        if column.typed is None and "\n" in "".join(column.texts):
+            counts += np.array([text.count("\n") for text in column.texts])[column.codes]
     return counts
 
 

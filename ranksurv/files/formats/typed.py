@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.columns import as_list
-from ranksurv.core.errors import InputError, optional_module
+from ranksurv.core.errors import InputError
 from ranksurv.files.limits import LIMITS, check_limit
 from ranksurv.files.table import Column, Table, cell_text, tidy
 
@@ -24,7 +24,8 @@ ADVICE = "Save it as a list of records, with a record for each ranking or for ea
 
 def read_parquet(path: Path) -> Table:
     """Read a Parquet file."""
-    parquet = optional_module("pyarrow.parquet", "pyarrow", "A Parquet file")
+    from pyarrow import parquet
+
     shape = parquet.read_metadata(path)
     check_limit(shape.num_columns, "columns")
     check_limit(shape.num_rows * shape.num_columns, "cells")
