@@ -89,12 +89,19 @@ class _SharedLimit:
 _one_blas_thread = _SharedLimit()
 
 
+def reuse_memory() -> None:
+    """Free one large block, which makes glibc keep later ones.
+
+    It would otherwise hand every temporary array back to the system and fault it in again. That
+    can double the time.
+    """
+    np.empty(LARGE_BLOCK, np.uint8)
+
+
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
     """Keep BLAS from competing with our threads, and from changing the order of its sums."""
-    # Freeing one large block makes glibc keep later ones, where it would otherwise hand every
-    # temporary array back to the system and fault it in again. That can halve the time.
-    np.empty(LARGE_BLOCK, np.uint8)
+    reuse_memory()
     with _one_blas_thread:
         yield
 

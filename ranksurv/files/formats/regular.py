@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.parallel import thread_map
+from ranksurv.core.parallel import reuse_memory, thread_map
 from ranksurv.files.formats.header_rows import NoRowsError, Row, find_header, with_header
 from ranksurv.files.limits import check_limit
 from ranksurv.files.table import Column, Table
@@ -65,7 +65,7 @@ def _parsed(text: str, start: int, separator: str, are_numbers: list[bool]) -> T
     parsing = csv.ParseOptions(
         delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
     )
-    converting = csv.ConvertOptions(column_types=types, null_values=NO_NUMBER)
+    converting = csv.ConvertOptions(column_types=types, null_values=NO_NUMBER, check_utf8=False)
 
     def parse(run: slice) -> pa.Table:
         lines = text[run].encode()
@@ -80,6 +80,7 @@ def _parsed(text: str, start: int, separator: str, are_numbers: list[bool]) -> T
         distinct = Column.of(k, "", cells.dictionary.to_numpy(zero_copy_only=False))
         return Column(k, "", distinct.codes[cells.indices.to_numpy()], distinct.texts)
 
+    reuse_memory()
     try:
         parsed = pa.concat_tables(thread_map(parse, _runs_of_lines(text, start, has_quotes)))
     except pa.ArrowInvalid:
