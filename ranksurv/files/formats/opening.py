@@ -12,6 +12,12 @@ from ranksurv.core.errors import InputError, RanksurvError
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.formats.ballots import CountedOrders, is_blt, is_preflib, read_blt, read_preflib
 from ranksurv.files.formats.delimited import read_delimited
+from ranksurv.files.formats.tally_sheets import (
+    counted_line,
+    is_pabulib,
+    read_counted_lines,
+    read_pabulib,
+)
 from ranksurv.files.formats.text import decode
 from ranksurv.files.formats.typed import is_json, read_json, read_parquet, read_statistical
 from ranksurv.files.formats.workbook import read_workbook
@@ -86,6 +92,10 @@ def load(path: Path, request: Request) -> list[Table] | CountedOrders:
             raise _not_read(what, advice)
     if is_preflib(text, path.suffix):
         return read_preflib(text).noting(notes)
+    if is_pabulib(text):
+        return read_pabulib(text).noting(notes)
+    if pattern := counted_line(text):
+        return read_counted_lines(text, pattern).noting(notes)
     if is_blt(text, path.suffix):
         return read_blt(text).noting(notes)
     table = read_json(text) if is_json(text) else read_delimited(text, request)
