@@ -4,7 +4,7 @@ import html
 import json
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
@@ -22,6 +22,7 @@ MARKUP = re.compile(r"</?[a-z][^<>]*>|\*\*|__|^\*|\*$")
 WIDE_OR_NARROW = re.compile("[\uff00-\uffef]+")
 TIMES_AS_COMMON = 3  # a variant is merged only into a spelling that is clearly the usual one
 OFTEN_LISTED = 10
+LONGEST_NAME = 200  # characters
 EXACT_NAMES = "item_as_json"
 RESERVED = UNDERVOTE_WORDS | OVERVOTE_WORDS | {""}
 
@@ -93,6 +94,21 @@ def _typo_notes(uses: Counter[str]) -> list[str]:
     return notes
 
 
+def spelled_apart(columns: Sequence[Column]) -> list[tuple[str, str]]:
+    """Find common names of which one is the first words of the other, and that share no column."""
+    where: dict[str, set[Column]] = defaultdict(set)
+    uses: Counter[str] = Counter()
+    for column in columns:
+        for word, n in zip(column.words, column.frequencies.tolist()):
+            where[word].add(column)
+            uses[word] += n
+    common = {word for word, n in uses.items() if n >= 2 * OFTEN_LISTED}
+    starts = (
+        (word[: gap.start()], word) for word in sorted(common) for gap in re.finditer(" ", word)
+    )
+    return [(a, b) for a, b in starts if a in common and where[a].isdisjoint(where[b])]
+
+
 def as_items(labels: Sequence[str], codes: Array) -> pd.Categorical:
     """Give ``labels[codes]``. Whole-number labels become numbers, so that 2 sorts before 10."""
     used = np.flatnonzero(np.bincount(codes))
@@ -137,6 +153,11 @@ def exact_items(column: Column) -> pd.Categorical:
         return to_categorical(pd.Series(names))[column.codes]
     except (ValueError, LookupError, TypeError):
         raise InputError(f"Column {EXACT_NAMES!r} is damaged. Remove it.") from None
+
+
+def is_prose(column: Column) -> bool:
+    """Say whether the cells are too long to be names, as a model's answers are."""
+    return bool(np.median(list(map(len, column.head.texts))) > LONGEST_NAME)
 
 
 def doubt_about_listed(items: Sequence[Hashable]) -> str:

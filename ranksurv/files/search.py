@@ -5,7 +5,7 @@ earns merit for each sign of that structure, and a little more for headings that
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, combinations, islice, pairwise, permutations
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from ranksurv.core.arrays import Array, run_starts
 from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
 from ranksurv.files.headings import has_role, has_word, span
-from ranksurv.files.labels import doubt_about_listed
+from ranksurv.files.labels import doubt_about_listed, is_prose
 from ranksurv.files.layouts import (
     best_worst_rows,
     chosen_rows,
@@ -41,7 +41,7 @@ from ranksurv.files.layouts.rank_columns import (
 )
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
-from ranksurv.rankings.pairs import heading_words
+from ranksurv.rankings.pairs import DRAW, OUTCOME_WORDS, heading_words
 
 LEAST_MERIT = 2.5
 HEADING = 1.5  # the merit of a heading that suits the outcome
@@ -52,6 +52,9 @@ FEW_CODES = 7  # in a column that says who won
 MOST_CLASHES = 0.1  # of the rows may show an item twice
 MOST_SETS = 6  # of columns that share their items
 DATE_OR_FRACTION = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*|-?\d*\.\d+")
+SPEAKS_OF_CHOOSING = re.compile(
+    r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather"
+)
 LARGE_GROUP = 60  # rows, which few people rank
 
 
@@ -71,10 +74,10 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
     given = request.given
     luck = np.log(max(len(_tried(table)) / 12, 1)) / 2  # among many columns, some fit by chance
     passed: list[Options] = []
-    for family in (_row_per_item, _items_in_columns, _grids, _lists, _attributes):
+    for family in (_row_per_item, _items_in_columns, _grids, _lists, _attributes, _answers):
         for merit, options in family(table, request):
             said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
-            merit += len(said) + bool(request.id) - luck * (family is not _grids)
+            merit += len(said) + bool(request.id) - luck * (family not in (_grids, _answers))
             roles = {name: value for name, value in options.items() if name != "best"}
             if merit >= LEAST_MERIT or roles in passed[-1:]:  # or the same from the other end
                 passed.append(roles)
@@ -180,7 +183,7 @@ def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator
             found = _as_scores(column, grouping)
         if item and not found and is_minimal and chosen_rows.names_the_item(column, grouping, item):
             yield Guess(
-                merit + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
+                merit + 2 + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
             )
         elif found and (item is None or row_roles.Grouping(item).varies(column)):
             is_counter = _has_one_order(column, numbers, grouping)
@@ -271,12 +274,23 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
             merit = 2 + HEADING * (1 + 2 * has_word(pair[0], pairs.NAME_WORDS))
             if positions.share_items(pair):
                 yield _of("pairs", merit + _set_merit(pair, request), table, pair)
+    # One system against another, the same two throughout, has no items in common.
+    names = [c for c in table.columns[:MOST_TRIED] if _are_few_names(c, request)]
+    for pair in filter(lambda pair: _are_in_turn(*pair), combinations(names, 2)):
+        if pair not in merits and pair[0].vocabulary.isdisjoint(pair[1].vocabulary):
+            for merit, options in _of_a_pair(table, request, pair, columns):
+                yield Guess(merit + 1, options)
     if pairs.is_cross_table(table.columns):
         yield from _of("pairs", 4, table, table.columns).either_way(False)
     for column in columns:
         if sides := pairs.split_bouts(column):
             for merit, options in _of_a_pair(table, request, sides, columns):
                 yield Guess(merit + 3, options)
+
+
+def _are_few_names(column: Column, request: Request) -> bool:
+    is_few = 0 < len(column.vocabulary) <= max(min(MOST_ITEMS, len(column.head.codes) / 10), 1)
+    return is_few and sampled(column, request.conventions) is None and not is_prose(column)
 
 
 def _set_merit(shown: Sequence[Column], request: Request) -> float:
@@ -361,7 +375,7 @@ def _of_slots(
         merit = 1 + 1.5 * by_name + HEADING * has_word(column, pairs.OUTCOME_HEADINGS)
         yield Guess(merit, {"columns": span(shown), "layout": "slots", "chosen": column.name})
     for best, worst in pairwise(picks):
-        if worst.position == best.position + 1 and _avoidance(best, worst) > 0:
+        if worst.position <= best.position + 3 and _avoidance(best, worst) > 0:
             yield _of("tricot", 3, table, [*shown, best, worst])
     numeric = [column for column in others if sampled(column, request.conventions) is not None]
     for each in slots.by_slot(numeric).values():
@@ -530,4 +544,37 @@ def _attributes(table: Table, request: Request) -> Iterator[Guess]:
             by_name = not (reading.are_coded or reading.items[0].isdecimal())
             merit = 2.5 * by_name + min(len(reading.stems), 3) * 0.85 - 0.2
             merit += 2.5 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))
-            yield Guess(merit, reading.pick)
+            yield Guess(merit + 4 * reading.is_always_available, reading.pick)
+
+
+def _answers(table: Table, request: Request) -> Iterator[Guess]:
+    """Take the few words in one column for first choices among them all."""
+    has_two_sides = any(len(each) == 2 for each in slots.by_slot(table.columns).values())
+    questions = Counter(map(headings.question_of, table.columns))
+    for column in [table.find(request.chosen)] if request.chosen else _tried(table):
+        items, draws = _words_in(column) if len(column.head.texts) <= MOST_ITEMS else ([], [])
+        is_text = sampled(column, request.conventions) is None
+        is_in_grid = (question := headings.question_of(column)) and questions[question] > 2
+        if not 1 < len(items) <= len(table.rows) / 2 or (is_in_grid and not is_text):
+            continue
+        is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
+        is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
+        merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
+        merit += 2 * (bool(draws) and len(items) == 2)
+        options: Options = {"chosen": column.name, "items": items}
+        yield Guess(merit, options | ({"unranked": draws} if draws else {}))
+        if has_two_sides and not is_text and len(items) == len(["first", "second", "tie"]):
+            for tie in items[::-1]:
+                sides = [item for item in items if item != tie]
+                yield Guess(
+                    merit + 1.1 * (not is_asked), options | {"items": sides, "unranked": [tie]}
+                )
+
+
+def _words_in(column: Column) -> tuple[list[str], list[str]]:
+    """Give the words that may name items, and those for a draw."""
+    words = {fold(word): word for word in sorted(column.words)}
+    draws = [word for key, word in words.items() if OUTCOME_WORDS.get(key) == DRAW and key[1:]]
+    items = [w for key, w in words.items() if key and key not in UNRANKED_WORDS and w not in draws]
+    are_names = _may_name_items(column) and not (is_prose(column) or doubt_about_listed(items))
+    return items if are_names and len(items) <= MOST_ITEMS else [], draws

@@ -34,6 +34,7 @@ MOST_LISTS_WITH_REPEATS = 0.5
 MOST_WORDS_USED_ONCE = 1 / 3  # free text has more
 MOST_SLIPS = 0.1  # of all entries
 PLACES_COMPARED = 20
+SINGLE_TAGS = 5  # for each of the longest lists
 FEW_COLUMNS = 3  # in such a table, the lists are what it is about
 
 
@@ -45,17 +46,9 @@ class ListInOneCell(Layout):
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
         for column in table.columns:
             is_text = sampled(column, request.conventions) is None and not is_beside_answers(column)
-            if is_text and (lists := orders_in(column.head)):
-                # Tags and ticked boxes may come in any order too, but not in equal numbers.
-                lengths = Counter(len(words) for words in lists if words)
-                is_even = max(lengths.values()) >= NEARLY_ALL * lengths.total()
-                is_named = SPEAKS_OF_RANKS.search(heading_text([column]))
-                is_shown = is_even or is_named or len(table.columns) <= FEW_COLUMNS
-                splitter, items = splitter_of(column), set(chain(*lists))
-                is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked
-                is_poll = splitter in ";|" and len(items) <= FEW_ITEMS and not is_closed
-                if is_shown or is_poll or splitter == ">":
-                    yield cls(table, request, [column], Proof.SHOWN)
+            lists = orders_in(column.head) if is_text else []
+            if lists and _are_rankings(lists, column, len(table.columns)):
+                yield cls(table, request, [column], Proof.SHOWN)
 
     @classmethod
     def picked(cls, table: Table, request: Request, columns: list[Column]) -> Self:
@@ -87,6 +80,30 @@ class ListInOneCell(Layout):
         if splitter_of(self.columns[0]) == ">":  # nobody writes that by chance
             return ""
         return doubt_about_listed(list(long.items.categories))
+
+
+def _are_rankings(lists: list[list[str]], column: Column, n_columns: int) -> bool:
+    """Tags, ticked boxes and the words of set phrases come in varying order too."""
+    splitter, n_items = splitter_of(column), len(set(chain(*lists)))
+    if splitter == ">" or SPEAKS_OF_RANKS.search(heading_text([column])):
+        return True
+    uses = column.head.frequencies[: len(lists)]
+    if np.average([len(set(words)) < len(words) for words in lists], weights=uses) > 1 / 3:
+        return False
+    lengths = np.bincount(list(map(len, lists)), uses)[1:]
+    is_even = lengths.max() >= NEARLY_ALL * lengths.sum()
+    if splitter == " ":
+        if len(lengths) >= n_items and is_even:
+            return True
+        commonest = Counter(chain(*lists)).most_common(1)[0][0]  # such as "years", in a phrase
+        leads = {words[0] == commonest for words in lists if commonest in words}
+        if n_columns > FEW_COLUMNS or len(leads) < 2:
+            return False
+    # People fill the places that they are given, but seldom add one more tag.
+    trails_off = lengths[0] > SINGLE_TAGS * lengths[-1]
+    is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked
+    is_poll = splitter in ";|" and n_items <= FEW_ITEMS and not is_closed
+    return bool(is_even or (not trails_off and (is_poll or n_columns <= FEW_COLUMNS)))
 
 
 def _split(texts: list[str], splitter: str) -> list[list[tuple[float, str]]]:

@@ -52,8 +52,10 @@ from ranksurv.rankings.constructors import (
 from ranksurv.rankings.long import LongTable
 
 MOST_RANKS_TRIED = 48
+MANY_MEASURES = 5  # as a tasting has, and a ranking of made-up profiles seldom
 LEAST_FIT = 0.3  # for a column that is called the rank: some mark of ranks in nearly every ranking
 MAY_BE_TRAITS = {"score", "points", "stars", "grade"}  # of the items, and no answer
+MOST_REPEATED_NAMES = 0.3
 BEYOND_CHANCE = 5  # standard deviations of a chi-squared statistic
 WEAK_NAMES = {"order", "position", "pos"}  # as often the order of showing
 SPEAKS_OF_RACES = re.compile(r"race|driver|rider|horse|runner|athlete|finish|laps?\b")
@@ -75,6 +77,7 @@ class LongRanks(RowPerItem):
                 c
                 for c in others
                 if not (is_called_score(c) or is_called_id(c) or _is_continuous(c))
+                and not (has_word(c, {"id"}) or (request.header and c.name.isdecimal()))
             ]
             ranks = list(dict.fromkeys([*filter(is_called_rank, roles.free), *others]))
         for rank in ranks:
@@ -86,8 +89,10 @@ class LongRanks(RowPerItem):
                 continue
             numbers = without_codes(meanings(rank, request.conventions)[0])
             if found := roles.grouping([rank], partial(fit_as_ranks, numbers, rank), is_named):
-                for item in roles.items(found[0], [rank]):
-                    if proof := _proof_of_ranks(roles, *found, rank, numbers, item):
+                items = roles.items(found[0], [rank])
+                proofs = [_proof_of_ranks(roles, *found, rank, numbers, item) for item in items]
+                for item, proof in zip(items, proofs):
+                    if proof and all(proofs):  # what is a design for one item is so for any
                         yield cls(table, request, [rank], proof, found[0].ids, item)
 
     def build(self) -> LongTable:
@@ -201,8 +206,16 @@ def _proof_of_ranks(
     is_shown |= bool(is_usual and item and has_firsts and fit >= 2 * LEAST_FIT)
     if not is_shown or _is_design(roles, grouping, rank, item):
         return None
-    # With no item, a trait of two values can split a small file so by chance.
-    return Proof.NAMED if item else Proof.SHOWN if is_usual or len(matrix) > 2 else None
+    if item:
+        return Proof.NAMED
+    # With no item, a trait of two values can split a small file so by chance; and where a column
+    # has another name on nearly every row, those are the items, whatever kept them from being so.
+    has_names = any(
+        sampled(c, roles.request.conventions) is None and grouping.has_once(c, MOST_REPEATED_NAMES)
+        for c in roles.free[:MOST_RANKS_TRIED]
+    )
+    is_bare = grouping.is_named or not has_names
+    return Proof.SHOWN if is_bare and (is_usual or len(matrix) > 2) else None
 
 
 def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | None) -> bool:
@@ -212,14 +225,15 @@ def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | No
         return False
     matrix = grouping.matrix(meanings(rank, roles.request.conventions)[0], rank)
     items = grouping.matrix(np.arange(len(item.texts)), item) if item else np.zeros_like(matrix)
-    is_counter = np.array_equal(matrix[grouping.key, grouping.place], grouping.place + 1)
-    is_counter = is_counter and not (is_called_rank(rank) or has_role(rank, "chosen"))
+    is_in_order = np.array_equal(matrix[grouping.key, grouping.place], grouping.place + 1)
+    is_counter = is_in_order and not (is_called_rank(rank) or has_role(rank, "chosen"))
     if not is_counter and _tells_apart(matrix, items):
         return False
     measures = _measures(roles, grouping, rank)
     beside = {c: values for c, values in measures.items() if not _follows(matrix, values)}
     answers = [c for c in beside if _tells_apart(beside[c], items)]
     if is_called_rank(rank) and fold(rank.name) not in WEAK_NAMES:
+        answers = list(beside) if is_in_order and len(beside) > MANY_MEASURES else answers
         answers = [c for c in answers if item and Grouping(item).varies(c)]
         return len(answers) > 2 and not any(_tells_apart(beside[c], matrix) for c in answers)
     return any(

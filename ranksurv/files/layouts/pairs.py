@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, listing, plural, quote
+from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote
 from ranksurv.core.messages import Note, Remedy, SetAside
-from ranksurv.files.cells import MISSING_WORDS, rank_in
+from ranksurv.files.cells import MISSING_WORDS, UNRANKED_WORDS, rank_in
 from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import has_word, names_places, paired_by_heading, place_in
-from ranksurv.files.labels import items_across
+from ranksurv.files.labels import is_prose, items_across
 from ranksurv.files.layouts.layout import Layout, Proof, side_columns
+from ranksurv.files.layouts.pair_slips import listed_twice, named_twice
 from ranksurv.files.layouts.positions import names_one, share_items
 from ranksurv.files.layouts.rank_columns import meanings, sampled
 from ranksurv.files.request import Request, in_query
@@ -136,6 +137,7 @@ class Pairs(Layout):
         sides = side_columns(table, self.request, self.columns)
         frame, id, count = sides.frame, sides.id, sides.count
         margin, row = self._margins(first, second, notes), np.arange(len(frame))
+        notes += self._slips(margin)
         if _are_tallies(outcome):
             row, margin, wins = self._tallied()
             frame, id, count = frame.take(row), None, sides.names[outcome[0]]
@@ -165,6 +167,15 @@ class Pairs(Layout):
             end = self.request.conventions.best or "highest"
             how = f"{outcome[0]} is the score of {first}, and the {end} score won"
         return f"In each row {how}. Other items are absent from it."
+
+    def _slips(self, margin: Array) -> list[str]:
+        """Ask about them, unless the user named the columns."""
+        pair = self.columns[:2]
+        slip = named_twice(pair) or listed_twice(self.table, self.request, pair, margin)
+        if slip and not self.request.columns:
+            as_it_is = Remedy(**self.pick)
+            raise AmbiguousInputError(slip, " To read the file as it is, pass ", as_it_is, ".")
+        return [slip] if slip else []
 
     def _with_side(self, long: LongTable) -> LongTable:
         name, words = self.request.side, [heading_words(c.name) for c in self.columns[:2]]
@@ -241,15 +252,21 @@ def _graded(cells: pd.Series) -> Array | None:
 
 
 def is_cross_table(columns: Sequence[Column]) -> bool:
-    """Say whether the first column names the contestants, and the rest are headed by them."""
+    """Say whether the rows are the contestants that head the columns: by name, or in turn."""
+    if len(columns[0].codes) == len(columns) > 2:
+        own = [column.folded[k] for k, column in enumerate(columns)]
+        return set(own) <= UNRANKED_WORDS | {"", "0"}
     names = {fold(column.name) for column in columns[1:]}
     return len(columns[0].codes) == len(names) > 2 and names == columns[0].vocabulary
 
 
 def _unfolded(table: Table, columns: Sequence[Column], request: Request) -> Table:
     """Give a row for each two contestants of a cross table, with the wins of each."""
-    names = [columns[0].words[code] for code in columns[0].codes]
-    by_name = {fold(column.name): column for column in columns[1:]}
+    has_names = len(columns) > len(columns[0].codes)
+    names = (
+        [columns[0].words[k] for k in columns[0].codes] if has_names else [c.name for c in columns]
+    )
+    by_name = {fold(column.name): column for column in columns[has_names:]}
     cells = np.column_stack([by_name[fold(name)].folded for name in names])
     row, other = np.triu_indices(len(names), 1)
     tallies = [cells[row, other], cells[other, row]][:: -1 if request.best == "lowest" else 1]
@@ -300,6 +317,8 @@ def _may_meet(pair: Sequence[Column], columns: list[Column], request: Request) -
     if any(heading_words(column.name) & {"best", "worst"} for column in pair):
         return False
     first, second = (heading_words(column.name) for column in pair)
+    if is_prose(pair[0]):
+        return False
     if all(sampled(column, request.conventions) is None for column in pair):
         return first ^ second in SIDES or share_items(pair)
     outcomes = (c for c in columns if c not in pair and has_word(c, OUTCOME_HEADINGS))

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from ranksurv.core.arrays import Array
+from ranksurv.core.errors import listing
 from ranksurv.files.cells import OVERVOTE_WORDS, PLACE_WORD, UNRANKED_WORDS, rank_in
 from ranksurv.files.headings import (
     SPEAKS_OF_RANKS,
@@ -20,7 +21,7 @@ from ranksurv.files.headings import (
     paired_by_heading,
     place_in,
 )
-from ranksurv.files.labels import doubt_about_listed
+from ranksurv.files.labels import doubt_about_listed, spelled_apart
 from ranksurv.files.layouts.entries import Entries, from_lists, refuse_answer_as_header
 from ranksurv.files.layouts.layout import LIST_ENDS, Layout, Proof, order_rule
 from ranksurv.files.layouts.rank_columns import NEARLY_ALL, numbers_in, rank_shares, sampled
@@ -37,11 +38,13 @@ LEAST_TIES_AMONG_RANKS = 0.2
 VALID_AS_RANKS = 0.95
 FEW_ITEMS = 8  # so many may all differ even in a short file
 SPEAKS_OF_SLOTS = re.compile(r"item|option|alt|sample|player|team|product|stimul|model|shown|slot")
+SPEAKS_OF_MEMBERS = re.compile(r"player|rider|member|author|athlete")
 QUESTION_OR_PLACE = re.compile(r"([a-z]{0,2}\d*|.*\?.*|.*(top|fav|wahl|opci|choix).*)\W*_?#.*")
 TOP_TWO = re.compile(r"(q|top|fav\w*|wahl)\W*_?#")
 SLIPS = 0.02  # of the rows
 MOST_TRIED = 60  # columns, among which places are sought by their cells alone
 ORDINAL_OF_A_THING = re.compile(rf"(?!.*(?:{PLACE_WORD}|most|best|fav)).*#th[ _.]*[a-z]")
+NUMBERED = re.compile(r" \(\d+\)")
 PODIUM = ["gold", "silver", "bronze"]
 
 
@@ -82,6 +85,7 @@ class Positions(Layout):
             if all(ranks[column] is not None for column in columns):
                 are_items = numbers_are_items(columns, request)
                 is_sure = are_items and _headings_prove(columns) and _have_one_list(columns)
+                is_sure = is_sure and names_one(columns[0], columns[1:]).mean() < 1 / 2
                 if is_sure or (request.layout and are_items is not False):
                     yield cls(table, request, _in_place_order(columns), Proof.NAMED)
             elif (
@@ -120,10 +124,18 @@ class Positions(Layout):
         shifts = np.cumsum([0] + [len(column.texts) for column in columns])
         codes = np.column_stack([column.codes + shift for column, shift in zip(columns, shifts)])
         row, place = np.divmod(np.arange(codes.size), len(columns))
-        entries = Entries(row, place, codes.ravel(), [word for c in columns for word in c.words])
+        # A vote record may add a candidate's number to the name, in some places only.
+        twins = [
+            pair for pair in spelled_apart(columns) if NUMBERED.fullmatch(pair[1][len(pair[0]) :])
+        ]
+        plain = {long: short for short, long in twins}
+        words = [plain.get(word, word) for column in columns for word in column.words]
+        entries = Entries(row, place, codes.ravel(), words)
         if self.request.header:
             refuse_answer_as_header([column.name for column in columns], entries)
-        return from_lists(self.table, self._lists, columns, entries)
+        long = from_lists(self.table, self._lists, columns, entries)
+        note = f"Merged {listing(plain)} with the same name without its number, in other places."
+        return long.noting(note) if plain else long
 
     def rule(self, long: LongTable) -> str:
         return order_rule(self._lists.for_lists, long, LIST_ENDS)
@@ -153,7 +165,8 @@ def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
         return Proof.SHOWN
     if has_answer:
         return None
-    is_alone = len(others) <= 1  # else the answer may be beside them, in a code
+    # With other columns, the answer may be beside them, in a code.
+    is_alone = len(others) <= 1 and not SPEAKS_OF_MEMBERS.search(heading_text(columns))
     is_question = bool(places and QUESTION_OR_PLACE.fullmatch(places[0]))
     is_order = _run_like_places(columns) and not SPEAKS_OF_SLOTS.search(heading_text(columns))
     is_sure = (is_alone or is_question or is_order) and share_items(columns, 1 - NEARLY_ALL)

@@ -34,7 +34,7 @@ from ranksurv.files.layouts.layout import (
     order_rule,
     side_columns,
 )
-from ranksurv.files.layouts.positions import are_named_places, share_items
+from ranksurv.files.layouts.positions import are_named_places, names_one, share_items
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     noting_gaps,
@@ -49,6 +49,7 @@ from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.best_worst import with_picks
 from ranksurv.rankings.constructors import check_size, spread, with_conventions
 from ranksurv.rankings.long import LongTable
+from ranksurv.rankings.pairs import heading_words
 
 NO_PICK = UNRANKED_WORDS | {"", "not observed", "tie", "equal"}
 ByStem = dict[str, dict[str, Column]]  # for each stem, its column for each item or slot
@@ -126,7 +127,14 @@ def _are_the_others(shown: list[Column], picks: tuple[Column, Column]) -> bool:
     """Say whether the columns hold only the items that were neither best nor worst."""
     items = set().union(*(column.vocabulary for column in shown))
     are_items = all(len(pick.vocabulary & items) >= len(pick.vocabulary) / 2 for pick in picks)
-    return are_items and share_items([*shown, *picks], most_repeating=1 - NEARLY_ALL)
+    if are_items:
+        return share_items([*shown, *picks], most_repeating=1 - NEARLY_ALL)
+    # Where there are so many items that few come twice, the picks are as varied as the others.
+    are_varied = all(
+        len(pick.vocabulary) > len(items) / len(shown) / 2 > len(shown) for pick in picks
+    )
+    is_named = SPEAKS_OF_ITEMS.search(fold(shown[0].name))
+    return bool(are_varied and is_named and not any(names_one(pick, shown).any() for pick in picks))
 
 
 def items_shown(
@@ -192,7 +200,8 @@ class Slots(Layout):
             if SPEAKS_OF_RANKS.search(fold(stem)) and _are_ranks(list(ranks.values()), request):
                 beside = (e for e in stems.values() if e is not ranks and e.keys() == ranks.keys())
                 for shown in ([each[slot] for slot in ranks] for each in beside):
-                    if hold_items(shown, request):
+                    is_ranked = heading_words(shown[0].name) < heading_words(ranks[min(ranks)].name)
+                    if hold_items(shown, request, is_ranked):
                         yield cls(table, request, [*shown, *ranks.values()], Proof.NAMED)
 
     @classmethod
@@ -271,10 +280,10 @@ def _are_ranks(columns: list[Column], request: Request) -> bool:
     return matrix.shape[1] == len(columns) and proves_ranks(matrix, rank_shares(matrix))
 
 
-def hold_items(columns: list[Column], request: Request) -> bool:
+def hold_items(columns: list[Column], request: Request, is_called_so: bool = False) -> bool:
     """Texts name items if no row repeats one. Numbers do so only under a heading that says it."""
-    is_text = all(sampled(column, request.conventions) is None for column in columns)
-    is_called_so = SPEAKS_OF_ITEMS.search(fold(columns[0].name))
+    is_text = any(sampled(column, request.conventions) is None for column in columns)
+    is_called_so |= bool(SPEAKS_OF_ITEMS.search(fold(columns[0].name)))
     return bool(is_text or is_called_so) and share_items(columns, MOST_REPEATING)
 
 

@@ -48,7 +48,7 @@ MOST_ITEMS = 60
 class Stems(Layout):
     """Its one column names the chosen item."""
 
-    NAME, SHAPE = "stems", "a row per choice, with a column for each attribute and item"
+    NAME, SHAPE = "stems", "a row per choice, with any attributes in a column per item"
     TAKES = ("chosen", "available", "stems", "items")
     IGNORES = ("best", "blanks", "unlisted")
 
@@ -67,7 +67,10 @@ class Stems(Layout):
             if name not in stems:
                 raise unknown("stem", name, stems)
         for choice in choices:
-            yield from filter(cls._is_proved, cls.of_choice(table, request, choice, stems))
+            readings = cls.of_choice(table, request, choice, stems)
+            yield from filter(cls._is_proved, readings)
+            if request.chosen and request.items is not None and not (readings or request.stems):
+                yield cls(table, request, [choice], items=tuple(map(str, request.items)))
 
     @classmethod
     def of_choice(cls, table: Table, request: Request, choice: Column, stems: ByStem) -> list[Self]:
@@ -145,12 +148,25 @@ class Stems(Layout):
 
     @property
     def pick(self) -> Options:
-        options: Options = {"chosen": self.columns[0].name, "stems": list(self.stems)}
-        return options | {"items": list(self.items)} if self.are_coded else options
+        options: Options = {"chosen": self.columns[0].name}
+        options |= {"stems": list(self.stems)} if self.stems else {}
+        return options | ({"items": list(self.items)} if self.are_coded or not self.stems else {})
+
+    @property
+    def is_always_available(self) -> bool:
+        """Say whether a stem of 0s and 1s is 1 for every item chosen, as chance would not have."""
+        stems = by_stem(self.table.columns)
+        for stem in filter(lambda stem: IS_AVAILABLE.fullmatch(fold(stem)), self.stems):
+            own = {fold(item): column for item, column in stems[stem].items()}
+            cells = self.columns[0].head.folded
+            marks = [own[word].head.folded[cells == word] for word in set(cells) & set(own)]
+            return bool(marks) and set(np.concatenate(marks)) == {"1"}
+        return False
 
     @property
     def place(self) -> str:
-        return f"the choice {quote(self.columns[0].name)} and the stems {listing(self.stems, 6)}"
+        stems = f"the stems {listing(self.stems, 6)}" if self.stems else "no attributes"
+        return f"the choice {quote(self.columns[0].name)} and {stems}"
 
     def build(self) -> LongTable:
         table, stems = self.table, by_stem(self.table.columns)

@@ -21,7 +21,7 @@ from ranksurv.files.layouts.rank_columns import (
     sampled,
 )
 from ranksurv.files.layouts.row_per_item import RowPerItem
-from ranksurv.files.layouts.row_roles import Roles, keys_of
+from ranksurv.files.layouts.row_roles import Grouping, Roles, keys_of
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table, fold
 from ranksurv.rankings.constructors import (
@@ -88,7 +88,8 @@ class SurvivalRecords(RowPerItem):
     def _counts_places(self) -> bool:
         """In ordinary survival data the times are days, and have no bound in the stratum's size."""
         ranking, times = keys_of(self.ids), self._times()
-        return bool((times > np.bincount(ranking)[ranking] + 1).mean() <= 1 - NEARLY_ALL)
+        is_bound = (times > np.bincount(ranking)[ranking] + 1).mean() <= 1 - NEARLY_ALL
+        return bool(is_bound and Grouping(*self.ids).varies(self.columns[0]))
 
     def _times(self) -> Array:
         return meanings(self.columns[0], self.request.conventions)[0][self.columns[0].codes]

@@ -15,6 +15,7 @@ from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.cells import rank_in
 from ranksurv.files.formats.header_rows import no_header
 from ranksurv.files.headings import (
+    SPEAKS_OF_RANKS,
     SPEAKS_OF_RATINGS,
     has_role,
     heading_text,
@@ -52,6 +53,8 @@ MOST = 0.8  # of the rows, for a pattern to be the rule of a file
 LONGEST_SCALE = 11  # points, from 0 to 10
 ORDINAL = re.compile(r"\b(1st|2nd|first|second) (choice|pref|place)")
 CALLS_THEM_RANKS = re.compile(rf"rank|\border\b|{ORDINAL.pattern}")
+LARGEST_TIE = 4  # items, on average
+MANY_COLUMNS = 30  # among so many, some will pass for ranks in a few rows
 MOST_ROWS = 2_000  # each row is an item, or a place
 SPEAKS_OF_VOTERS = re.compile(
     r"voter|judge|rater|ranker|respondent|subject|person|participant|expert|ballot"
@@ -69,6 +72,8 @@ class Wide(Layout):
         sure, _, rest = find_blocks(ranks)
         for grid in (cls(table, request, columns, Proof.SHOWN) for columns in sure):
             is_clear = numbers_are_items(grid.columns, request) is False
+            if len(table.columns) > MANY_COLUMNS + len(grid.columns):
+                is_clear &= grid._are_ranks or grid.says(SPEAKS_OF_RANKS)
             if request.layout or (is_clear and not _may_lack_header(table)):
                 yield grid
         for block in rest:
@@ -283,6 +288,9 @@ def _proof_of_voters(voters: list[Column], matrix: Array) -> Proof | None:
     is_clear = is_clear or (down.alike == 1 and across.valid < NEARLY_ALL and down.strict > 0)
     counts_rows = (matrix == np.arange(1, len(matrix) + 1)[:, None]).all(axis=0)
     are_voters = len(voters) > 3 or (~counts_rows).sum() > 1 or _are_numbered(voters)
+    # The codes 1, 2 and 3 down a long column pass for ranks with ties.
+    n_places = np.array([len(column.vocabulary) for column in voters])
+    are_voters &= np.mean(LARGEST_TIE * n_places >= (matrix > 0).sum(axis=0)) > 1 / 2
     return Proof.SHOWN if is_clear and are_voters else None
 
 

@@ -1,0 +1,52 @@
+"""Slips in tables of matches: a game listed twice, and a team under two names."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import Array
+from ranksurv.core.errors import quote
+from ranksurv.core.messages import Note
+from ranksurv.files.labels import spelled_apart
+from ranksurv.files.request import Request, in_query
+from ranksurv.files.table import Column, Table, fold
+
+FEWEST_MIRRORED = 20  # games
+ALL_BUT_SLIPS = 0.98  # a judge who is shown a pair both ways round agrees with itself less often
+MOST_TRIED = 30  # columns, as the date or the number of the game
+
+
+def listed_twice(table: Table, request: Request, pair: Sequence[Column], margin: Array) -> str:
+    """Say so if many games come once from each side, on one date and with the same result."""
+    first, second = (column.folded for column in pair)
+    codes = pd.factorize(np.concatenate([first, second]))[0].reshape(2, -1)
+    side, meeting = np.sign(codes[0] - codes[1]), codes.min(axis=0) * codes.size + codes.max(axis=0)
+    others = [c for c in table.columns if c not in pair and not c.is_measurement]
+    for column in [c for c in others[:MOST_TRIED] if len(c.head.texts) >= FEWEST_MIRRORED / 2]:
+        game = pd.factorize(pd.factorize(meeting)[0] * len(column.texts) + column.codes)[0]
+        is_mirrored = (np.bincount(game, side > 0) > 0) & (np.bincount(game, side < 0) > 0)
+        if is_mirrored.sum() < max(FEWEST_MIRRORED, len(is_mirrored) / 5):
+            continue
+        result = np.nan_to_num(margin * side)
+        differs = np.bincount(game, result != result[np.unique(game, return_index=True)[1]][game])
+        if (differs[is_mirrored] == 0).mean() >= ALL_BUT_SLIPS:
+            once = request.keeping([" < ".join(in_query(each.name) for each in pair)])
+            return Note(
+                f"{is_mirrored.sum():,} games are listed from both sides, with the same "
+                f"{quote(column.name)}, and would count twice. To keep one side, pass ",
+                *(once, "."),
+            )
+    return ""
+
+
+def named_twice(pair: Sequence[Column]) -> str:
+    """Say so if one side shortens a name that the other spells out."""
+    for short, long in spelled_apart(pair):
+        is_either = [np.isin(column.folded, [fold(short), fold(long)]) for column in pair]
+        if not np.all(is_either, axis=0).any():
+            return (
+                f"{quote(short)} and {quote(long)} never meet, and each stands on one side only. "
+                "If they are one contestant, give it one name in the file."
+            )
+    return ""
