@@ -85,20 +85,20 @@ class ListInOneCell(Layout):
 def _are_rankings(lists: list[list[str]], column: Column, n_columns: int) -> bool:
     """Tags, ticked boxes and the words of set phrases come in varying order too."""
     splitter, n_items = splitter_of(column), len(set(chain(*lists)))
-    if splitter == ">" or SPEAKS_OF_RANKS.search(heading_text([column])):
-        return True
+    commonest = Counter(chain(*lists)).most_common(1)[0][0]  # such as "years", in a phrase
+    leads = {words[0] == commonest for words in lists if commonest in words}
     uses = column.head.frequencies[: len(lists)]
-    if np.average([len(set(words)) < len(words) for words in lists], weights=uses) > 1 / 3:
-        return False
     lengths = np.bincount(list(map(len, lists)), uses)[1:]
-    is_even = lengths.max() >= NEARLY_ALL * lengths.sum()
-    if splitter == " ":
-        if len(lengths) >= n_items and is_even:
-            return True
-        commonest = Counter(chain(*lists)).most_common(1)[0][0]  # such as "years", in a phrase
-        leads = {words[0] == commonest for words in lists if commonest in words}
-        if n_columns > FEW_COLUMNS or len(leads) < 2:
-            return False
+    if splitter == ">" or lengths[n_items - 1 :].sum() >= NEARLY_ALL * lengths.sum():
+        return True
+    if splitter == " " and len(leads) < 2:
+        return False
+    if SPEAKS_OF_RANKS.search(heading_text([column]).replace("multiple choice", "")):
+        return True
+    repeats = np.average([len(set(words)) < len(words) for words in lists], weights=uses)
+    if repeats > 1 / 3 or (splitter == " " and n_columns > FEW_COLUMNS):
+        return False
+    is_even = lengths[1:].max() >= NEARLY_ALL * lengths.sum()
     # People fill the places that they are given, but seldom add one more tag.
     trails_off = lengths[0] > SINGLE_TAGS * lengths[-1]
     is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked

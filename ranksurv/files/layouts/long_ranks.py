@@ -227,13 +227,19 @@ def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | No
     items = grouping.matrix(np.arange(len(item.texts)), item) if item else np.zeros_like(matrix)
     is_in_order = np.array_equal(matrix[grouping.key, grouping.place], grouping.place + 1)
     is_counter = is_in_order and not (is_called_rank(rank) or has_role(rank, "chosen"))
-    if not is_counter and _tells_apart(matrix, items):
-        return False
     measures = _measures(roles, grouping, rank)
     beside = {c: values for c, values in measures.items() if not _follows(matrix, values)}
+    is_tasting = is_in_order and len(beside) == len(measures) > MANY_MEASURES
+    if is_tasting and sum(_tells_apart(each, matrix) for each in beside.values()) < len(beside) / 5:
+        return True
+    if not is_counter and _tells_apart(matrix, items):
+        return False
+    if is_counter and item and not measures:  # the lines of any list may be numbered
+        return any(
+            grouping.varies(c) and Grouping(item).varies(c) for c in roles.free if c is not rank
+        )
     answers = [c for c in beside if _tells_apart(beside[c], items)]
     if is_called_rank(rank) and fold(rank.name) not in WEAK_NAMES:
-        answers = list(beside) if is_in_order and len(beside) > MANY_MEASURES else answers
         answers = [c for c in answers if item and Grouping(item).varies(c)]
         return len(answers) > 2 and not any(_tells_apart(beside[c], matrix) for c in answers)
     return any(

@@ -73,6 +73,7 @@ class Pairs(Layout):
     def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
         headed = paired_by_heading(table.columns, WINNER_WORDS, LOSER_WORDS)
         by_heading = [p for p in headed if _are_contestants(p) and not _are_tallies(p)]
+        by_heading = [p for p in by_heading if not _are_standings(p, table)]
         for allowed in (NAME_WORDS, NAME_WORDS | CODE_WORDS):
             for pair in by_heading:
                 if heading_words(pair[0].name) <= WINNER_WORDS | allowed:
@@ -331,6 +332,12 @@ def _are_tallies(columns: Sequence[Column]) -> bool:
     return len(columns) == 2 and all(
         has_word(column, TALLY_WORDS) and _are_counts(column) for column in columns
     )
+
+
+def _are_standings(pair: Sequence[Column], table: Table) -> bool:
+    """Beside a name for each row, numbers under W and L count that team's games."""
+    has_names = any(len(c.texts) == len(c.codes) and not _are_counts(c) for c in table.columns[:3])
+    return has_names and fold(pair[0].name) in ("w", "won") and _are_counts(pair[0])
 
 
 def _are_scores(columns: Sequence[Column]) -> bool:

@@ -85,7 +85,7 @@ class Positions(Layout):
             if all(ranks[column] is not None for column in columns):
                 are_items = numbers_are_items(columns, request)
                 is_sure = are_items and _headings_prove(columns) and _have_one_list(columns)
-                is_sure = is_sure and names_one(columns[0], columns[1:]).mean() < 1 / 2
+                is_sure = is_sure and not _are_tallies(numbers_in(columns, request.conventions))
                 if is_sure or (request.layout and are_items is not False):
                     yield cls(table, request, _in_place_order(columns), Proof.NAMED)
             elif (
@@ -171,6 +171,13 @@ def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
     is_order = _run_like_places(columns) and not SPEAKS_OF_SLOTS.search(heading_text(columns))
     is_sure = (is_alone or is_question or is_order) and share_items(columns, 1 - NEARLY_ALL)
     return Proof.SHOWN if is_sure else None
+
+
+def _are_tallies(matrix: Array) -> bool:
+    """Counts of the votes for each place repeat in most rows, or leave the first place empty."""
+    matrix = matrix[~np.isnan(matrix).all(axis=1)]
+    repeats = (np.diff(np.sort(matrix, axis=1), axis=1) == 0).any(axis=1)
+    return bool((repeats | np.isnan(matrix[:, 0])).sum() > len(matrix) / 2)
 
 
 def _may_be_places(columns: Sequence[Column]) -> bool:
