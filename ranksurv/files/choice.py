@@ -146,16 +146,14 @@ def choose(load: Load, request: Request, name: str) -> tuple[Layout, LongTable]:
 def _with_guesses(
     load: Load, request: Request, best: Trial, found: list[Proposal]
 ) -> list[Proposal]:
-    """Search as well if no proved reading works, or if no heading speaks for the best."""
-    if found and best.reading.proof is not Proof.SHOWN:
+    """Search as well, unless the best reading is declared, or is named and has a row per item."""
+    if found and best.reading.proof + best.reading.HAS_ROW_PER_ITEM > Proof.NAMED:
         return found
     known = {_fingerprint(each.trial) for each in found}
     guesses = [each for each in _searched(load, request) if _fingerprint(each.trial) not in known]
     if found and not best.reading.HAS_ROW_PER_ITEM:  # only another question is worth adding
         used = {column.position for each in found for column in each.trial.reading.columns}
-        guesses = [
-            g for g in guesses if used.isdisjoint(c.position for c in g.trial.reading.columns)
-        ]
+        guesses = [g for g in guesses if g.trial.reading.columns[-1].position not in used]
     return found[: MOST_PROPOSED // 2] + guesses[:3] + found[MOST_PROPOSED // 2 :] + guesses[3:]
 
 

@@ -41,7 +41,7 @@ from ranksurv.files.layouts.rank_columns import (
 )
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table, fold
-from ranksurv.rankings.pairs import DRAW, OUTCOME_WORDS, heading_words
+from ranksurv.rankings.pairs import DRAW, FIRST, OUTCOME_WORDS, SECOND, heading_words
 
 LEAST_MERIT = 2.5
 HEADING = 1.5  # the merit of a heading that suits the outcome
@@ -51,7 +51,7 @@ MOST_ITEMS = 24  # columns, tried as the item or as a score
 FEW_CODES = 7  # in a column that says who won
 MOST_CLASHES = 0.1  # of the rows may show an item twice
 MOST_SETS = 6  # of columns that share their items
-DATE_OR_FRACTION = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*|-?\d*\.\d+")
+DATE_OR_FRACTION = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d+.*|.*\d:\d\d:\d\d.*|-?\d*\.\d+")
 SPEAKS_OF_CHOOSING = re.compile(
     r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather"
 )
@@ -86,8 +86,11 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
 
 
 def _tried(table: Table) -> list[Column]:
+    """List the columns that vary. Of too many, dates and fractions go first, and then the last."""
     varying = (column for column in table.columns if len(column.head.texts) > 1)
-    return list(islice((c for c in varying if not headings.is_beside_answers(c)), MOST_TRIED))
+    tried = list(islice((c for c in varying if not headings.is_beside_answers(c)), 4 * MOST_TRIED))
+    kept = set(sorted(tried, key=lambda column: not _may_name_items(column))[:MOST_TRIED])
+    return [column for column in tried if column in kept]
 
 
 def _numbers(column: Column, request: Request) -> Array | None:
@@ -133,9 +136,8 @@ def _row_per_item(table: Table, request: Request) -> Iterator[Guess]:
 
 def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[Group]:
     repeating = list(filter(row_roles.repeats, columns))
-    merits = {
-        column: _item_merit(column, request) for column in repeating if _may_name_items(column)
-    }
+    named = [c for c in repeating if _may_name_items(c) and not row_roles.is_true_or_false(c)]
+    merits = {column: _item_merit(column, request) for column in named}
     items = sorted(merits, key=lambda column: -merits[column])[:MOST_ITEMS]
     items = [table.find(request.item)] if request.item else items
     once: dict[frozenset[Column], set[Column]] = defaultdict(set)
@@ -250,8 +252,10 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
     numbered = filter(
         positions.share_items, positions.numbered_groups(columns) if request.header else []
     )
-    sets = dict.fromkeys(map(tuple, [*_vocabularies(columns, request), *numbered]))
-    merits = {shown: _set_merit(shown, request) for shown in sets}
+    slotted = [tuple(each.values()) for each in slots.by_slot(columns).values()]
+    slotted = [each for each in slotted if _are_shown(each, request)]
+    sets = dict.fromkeys(map(tuple, [*_vocabularies(columns, request), *numbered, *slotted]))
+    merits = {shown: _set_merit(shown, request) + (shown in slotted) / 2 for shown in sets}
     for shown in sorted(merits, key=lambda shown: -merits[shown])[:MOST_SETS]:
         if (merit := merits[shown]) <= 0:
             break
@@ -280,12 +284,22 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
         if pair not in merits and pair[0].vocabulary.isdisjoint(pair[1].vocabulary):
             for merit, options in _of_a_pair(table, request, pair, columns):
                 yield Guess(merit + 1, options)
+    winners = [column for column in columns if has_word(column, {"winner", "champion"})]
+    for rest in positions.numbered_groups(columns) if winners else []:
+        if positions.are_named_places(rest) and positions.share_items([winners[0], *rest]):
+            yield _of("positions", 4, table, [winners[0], *rest])
     if pairs.is_cross_table(table.columns):
         yield from _of("pairs", 4, table, table.columns).either_way(False)
     for column in columns:
         if sides := pairs.split_bouts(column):
             for merit, options in _of_a_pair(table, request, sides, columns):
                 yield Guess(merit + 3, options)
+
+
+def _are_shown(columns: Sequence[Column], request: Request) -> bool:
+    """Say whether columns that are headed alike hold names, and different ones in each row."""
+    are_names = all(sampled(c, request.conventions) is None and _may_name_items(c) for c in columns)
+    return are_names and positions.names_one(columns[0], columns[1:]).mean() <= MOST_CLASHES
 
 
 def _are_few_names(column: Column, request: Request) -> bool:
@@ -296,6 +310,7 @@ def _are_few_names(column: Column, request: Request) -> bool:
 def _set_merit(shown: Sequence[Column], request: Request) -> float:
     is_text = sampled(shown[0], request.conventions) is None
     merit = is_text + _avoidance(*shown[:2]) + pairs.are_named_alike(shown[:2]) / 2
+    merit -= is_prose(shown[0])
     return merit - 2 * bool(doubt_about_listed(list(shown[0].vocabulary))) - 0.25 * (not is_text)
 
 
@@ -430,7 +445,7 @@ def _coded(
     codes = [code for code in codes if fold(code) not in pairs.MISSING_WORDS | {""}]
     cells = np.array(column.texts, object)[column.codes]
     if numbers is not None and len(codes) > 2:
-        merit = guess.merit + _consistency(pair, numbers) - 1
+        merit = guess.merit + _consistency(pair, numbers) - (guess.merit < HEADING)
         yield from guess._replace(merit=merit).either_way(False, 0.5)
     ways = []
     for sides in combinations(codes[:3], 2):
@@ -438,6 +453,9 @@ def _coded(
         won = np.select([cells == side for side in sides], [1, -1], np.nan)
         merit = guess.merit + _consistency(pair, won) + 3 * (~np.isnan(won)).mean() - 2.6
         ways.append(Guess(merit, guess.options | ({"unranked": rest} if rest else {})))
+        if {OUTCOME_WORDS.get(fold(side)) for side in sides} == {FIRST, SECOND}:
+            yield ways.pop()._replace(merit=max(merit, guess.merit) + 2)
+            return
     for way in sorted(ways, key=lambda way: -way.merit)[: 1 + (len(codes) == 3)]:
         yield from way.either_way(False, 0.2)
 
@@ -553,9 +571,10 @@ def _answers(table: Table, request: Request) -> Iterator[Guess]:
     questions = Counter(map(headings.question_of, table.columns))
     for column in [table.find(request.chosen)] if request.chosen else _tried(table):
         items, draws = _words_in(column) if len(column.head.texts) <= MOST_ITEMS else ([], [])
+        n_answers = (~column.blank_rows).sum()
         is_text = sampled(column, request.conventions) is None
         is_in_grid = (question := headings.question_of(column)) and questions[question] > 2
-        if not 1 < len(items) <= len(table.rows) / 2 or (is_in_grid and not is_text):
+        if not 1 < len(items) <= n_answers / 3 or (is_in_grid and not is_text):
             continue
         is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
         is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
@@ -572,9 +591,11 @@ def _answers(table: Table, request: Request) -> Iterator[Guess]:
 
 
 def _words_in(column: Column) -> tuple[list[str], list[str]]:
-    """Give the words that may name items, and those for a draw."""
+    """Give the words that may name items, and those for a draw or for no answer."""
     words = {fold(word): word for word in sorted(column.words)}
     draws = [word for key, word in words.items() if OUTCOME_WORDS.get(key) == DRAW and key[1:]]
+    draws += [word for word in words.values() if re.fullmatch(r"-\d+|99+", word)]
     items = [w for key, w in words.items() if key and key not in UNRANKED_WORDS and w not in draws]
+    are_sides = {OUTCOME_WORDS.get(fold(item)) for item in items} == {FIRST, SECOND}
     are_names = _may_name_items(column) and not (is_prose(column) or doubt_about_listed(items))
-    return items if are_names and len(items) <= MOST_ITEMS else [], draws
+    return items if (are_names or are_sides) and len(items) <= MOST_ITEMS else [], draws

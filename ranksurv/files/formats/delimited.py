@@ -25,6 +25,10 @@ SNIFFED = 500_000  # characters; a longer file is worth the fast parser,
 FEW_LINES = 1_000  # unless it is only wide, for that parser spends its time on each column
 
 
+class StrayQuoteError(InputError):
+    """A quotation mark opens a field and does not close it. Between tabs it may be plain text."""
+
+
 def read_delimited(text: str, request: Request) -> Table:
     """Split a text into a table, finding the separator unless it is given."""
     separator = request.separator
@@ -41,7 +45,14 @@ def read_delimited(text: str, request: Request) -> Table:
     if len(text) > SNIFFED and request.header and _has_many_lines(text):
         head = islice(_rows(text[:SNIFFED], separator, strict=False), HEAD_ROWS)
         table = read_regular(text, list(head)[:-1], separator, request.decimal)
-    table = table or to_table(_rows(text, separator, strict=True), request.header)
+    try:
+        table = table or to_table(_rows(text, separator, strict=True), request.header)
+    except StrayQuoteError:
+        lines = [(k, line.split(separator)) for k, line in enumerate(text.split("\n"), 1) if line]
+        if separator != "\t" or len({len(cells) for _, cells in lines}) > 1:
+            raise
+        table = to_table(lines, request.header)
+        table.notes.append("Its quotation marks do not enclose fields, and are kept as text.")
     table.separator = separator
     return table
 
@@ -61,7 +72,7 @@ def _rows(text: str, separator: str, strict: bool) -> Iterator[Row]:
             start = reader.line_num + 1
     except csv.Error as error:
         if strict:
-            raise InputError(
+            raise StrayQuoteError(
                 f"A quoted field that begins in row {start} does not end properly ({error}). "
                 "The file is cut off, or has a stray quotation mark."
             ) from None

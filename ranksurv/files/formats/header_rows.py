@@ -184,6 +184,8 @@ def _continues_header(above: list[str], rows: list[Row]) -> bool:
     cells, below = rows[0][1], [cells for _, cells in rows[1:]]
     if any('"ImportId"' in cell or "'ImportId'" in cell for cell in cells + (below or [[]])[0]):
         return True
+    if not FILLERS.isdisjoint(map(fold, cells)) and not all(above):  # as SurveyMonkey writes
+        return True
     if not below or any(cell.replace(".", "").isdecimal() for cell in cells):
         return False
     over_numbers = 0

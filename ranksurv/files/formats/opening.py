@@ -14,8 +14,10 @@ from ranksurv.files.formats.ballots import CountedOrders, is_blt, is_preflib, re
 from ranksurv.files.formats.delimited import read_delimited
 from ranksurv.files.formats.tally_sheets import (
     counted_line,
+    is_debian_tally,
     is_pabulib,
     read_counted_lines,
+    read_debian_tally,
     read_pabulib,
 )
 from ranksurv.files.formats.text import decode
@@ -94,6 +96,8 @@ def load(path: Path, request: Request) -> list[Table] | CountedOrders:
         return read_preflib(text).noting(notes)
     if is_pabulib(text):
         return read_pabulib(text).noting(notes)
+    if is_debian_tally(text):
+        return read_debian_tally(text).noting(notes)
     if pattern := counted_line(text):
         return read_counted_lines(text, pattern).noting(notes)
     if is_blt(text, path.suffix):

@@ -1,4 +1,4 @@
-"""Other ways in which ballots are published: counted lines, and Pabulib's files."""
+"""Other ways of publishing ballots: counted lines, and the files of Debian and Pabulib."""
 
 import csv
 import re
@@ -15,6 +15,8 @@ COUNTED_LINES = [
     re.compile(rf"(?P<count>{NUMBER}) *[:*] *{ORDER}"),
     re.compile(rf"{ORDER} *[:*] *(?P<count>{NUMBER})"),
 ]
+DEBIAN_OPTION = re.compile(r"^[ |/]*Option \w+-*>: *(.+)", re.MULTILINE)
+DEBIAN_VOTE = re.compile(r"^V: ([-1-9A-Z]+)(?=\s|$)", re.MULTILINE)
 LINES_GLANCED_AT = 200
 Section = list[tuple[int, dict[str, str]]]  # each row with the number of its line
 
@@ -57,6 +59,25 @@ def read_counted_lines(text: str, pattern: re.Pattern[str]) -> CountedOrders:
     for (number, count), ranking in zip(counts, rankings):
         orders.add(number, count, [[codes[label] for label in tie] for tie in ranking])
     return orders.noting([f"Skipped {plural(start, 'line')} above the orders."] if start else [])
+
+
+def is_debian_tally(text: str) -> bool:
+    return bool(DEBIAN_OPTION.search(text[:20_000]) and DEBIAN_VOTE.search(text[:20_000]))
+
+
+def read_debian_tally(text: str) -> CountedOrders:
+    """Read a tally sheet, in which a vote has one character for the rank of each option."""
+    names = [tidy(name) for name in DEBIAN_OPTION.findall(text)]
+    orders = CountedOrders("Debian", dict(enumerate(names)))
+    for number, line in filled_lines(text):
+        if not line.startswith("V:"):
+            continue
+        if not (vote := DEBIAN_VOTE.match(line)) or len(vote[1]) != len(names):
+            raise InputError(f"Line {number} lacks a rank for each of the {len(names)} options.")
+        levels = sorted(set(vote[1]) - {"-"})
+        places = [[k for k, rank in enumerate(vote[1]) if rank == level] for level in levels]
+        orders.add(number, 1, places)
+    return orders
 
 
 def is_pabulib(text: str) -> bool:

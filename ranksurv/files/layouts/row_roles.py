@@ -172,6 +172,7 @@ class Roles:
         entrants = [c for c in others if has_role(c, "entrant") and not c.vocabulary <= {"0", "1"}]
         if SPEAKS_OF_BALLOTS.search(heading_text(grouping.ids)) and entrants:
             return entrants[:1]
+        others = [column for column in others if not is_true_or_false(column)]
         texts = [c for c in others if sampled(c, self.request.conventions) is None]
         texts = texts or [
             c for c in others if all(word[0].isalpha() for word in c.vocabulary)
@@ -193,6 +194,10 @@ def keys_of(ids: Sequence[Column], rows: Array | slice = slice(None)) -> Array:
 
 def repeats(column: Column) -> bool:
     return not column.is_measurement and len(column.texts) <= MOST_DISTINCT * len(column.codes)
+
+
+def is_true_or_false(column: Column) -> bool:
+    return column.vocabulary == {"true", "false"}
 
 
 def is_called_rank(column: Column) -> bool:

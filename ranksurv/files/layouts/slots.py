@@ -168,6 +168,8 @@ def picked_sides(pick: Column, shown: list[Column], only_by_name: bool = False) 
     by_name = np.where(is_named.any(axis=1), is_named.argmax(axis=1), UNKNOWN)
     codes = {code: k for k in range(len(shown)) for code in (ascii_lowercase[k % 26], str(k + 1))}
     by_code = words.map(codes).fillna(UNKNOWN).to_numpy(int)
+    is_empty = np.column_stack([np.isin(c.folded, [*MISSING_WORDS, ""]) for c in shown])
+    by_code[is_empty[np.arange(len(words)), by_code.clip(0)]] = UNKNOWN
     sides = (
         by_name if only_by_name else min(by_code, by_name, key=lambda each: (each == UNKNOWN).sum())
     )
@@ -230,7 +232,7 @@ class Slots(Layout):
         shown, outcome = self.columns[:n_slots], self.columns[n_slots:]
         row, slot, item, notes = items_shown(table, self.request, shown)
         if self.has_choice:
-            is_chosen = checked_sides(table, outcome[0], shown)[:, None] == np.arange(n_slots)
+            is_chosen = self._sides(shown, outcome[0])[:, None] == np.arange(n_slots)
             ranks, coded = list(np.where(is_chosen, 1, np.nan).T), list[str]()
         else:
             ranks, coded = read_ranks(table, outcome, self.request, n_slots)
@@ -247,6 +249,16 @@ class Slots(Layout):
         long = with_conventions(long.noting(first=[*notes, *coded, *doubts]), conventions)
         return noting_gaps(long, conventions)
 
+    def _sides(self, shown: list[Column], choice: Column) -> Array:
+        """Find the slot chosen in each row, unless its code names another item just as well."""
+        sides, by_name = checked_sides(self.table, choice, shown), picked_sides(choice, shown, True)
+        if (by_name != UNKNOWN).all() and (by_name != sides).any():
+            raise InputError(
+                f"The codes in {quote(choice.name)} could be the item chosen, or its place among "
+                f"{names_of(shown)}. Give the items other names than the places, in the file."
+            )
+        return sides
+
     def rule(self, long: LongTable) -> str:
         if self.has_choice:
             return "The item chosen is first, and the rest unranked. Other items are absent."
@@ -256,11 +268,12 @@ class Slots(Layout):
 def by_slot(columns: Sequence[Column]) -> ByStem:
     """Group the headings that differ only in a small number or a letter."""
     stems: ByStem = defaultdict(dict)
+    spelled: dict[str, str] = {}
     for column in columns:
         for match in SLOT.finditer(column.name[:LONGEST_HEADING]):
             parts = column.name[: match.start()], column.name[match.end() :]
             stem = "_".join(filter(None, (part.strip(JOINT) for part in parts)))
-            stems[stem].setdefault(match[0].lower(), column)
+            stems[spelled.setdefault(fold(stem), stem)].setdefault(match[0].lower(), column)
     return {stem: slots for stem, slots in stems.items() if len(slots) > 1}
 
 
