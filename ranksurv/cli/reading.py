@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 FORMAT = ("sheet", "header", "encoding", "separator", "decimal")
 READING = (
     "columns", "layout", "id", "item", "rank", "event", "items", "best", "blanks", "unlisted",
-    "unranked", "count", "ranker", "chosen", "available", "stems", "side",
+    "unranked", "count", "ranker", "chosen", "available", "stems", "side", "tasks",
 )  # fmt: skip
 
 
@@ -53,6 +53,7 @@ def add_rankings(parser: ArgumentParser) -> None:
         metavar="COLUMN",
         help="in other layouts: names, or FIRST:LAST counted from 1",
     )
+    add("--tasks", nargs="+", metavar="COLUMN", help="of tasks side by side, to be stacked first")
     add("--layout", **one_of(choices.LayoutName), metavar="LAYOUT", help="%(choices)s")
     add("--items", nargs="+", metavar="ITEM", help="everything on offer, where items are listed")
     add("--best", **one_of(choices.BestEnd), help="which end of the ranks is preferred (lowest)")

@@ -32,6 +32,7 @@ from ranksurv.files.layouts import (
     long_ranks,
     marks,
     maxdiff_grid,
+    one_race,
     positions,
     row_per_item,
     slots,
@@ -54,6 +55,7 @@ LAYOUTS: dict[str, type[Layout]] = {
         *(
             survival_records.SurvivalRecords,
             long_ranks.LongRanks,
+            one_race.OneRace,
             best_worst_rows.BestWorstRows,
             chosen_rows.ChosenRows,
         ),
@@ -70,7 +72,7 @@ LAYOUTS: dict[str, type[Layout]] = {
 }
 ROLE_OPTIONS = ("columns", "item", "rank", "event", "chosen", "available", "stems", "side")
 VOUCHING = {"layout", "best", "unranked", "item", "items"}
-NAMING_COLUMNS = {"sheet", "columns", "layout", "id", "item", "rank", "chosen", "stems"}
+NAMING_COLUMNS = {"sheet", "columns", "layout", "id", "item", "rank", "chosen", "stems", "tasks"}
 COLUMNS = Remedy(columns=...)
 CLEAR_LEAD = 1  # in merit, for a guess to stand out
 LONGEST_LAG = 2.4  # in merit, for a guess to be listed beside the best
@@ -153,7 +155,8 @@ def _with_guesses(
     guesses = [each for each in _searched(load, request) if _fingerprint(each.trial) not in known]
     if found and not best.reading.HAS_ROW_PER_ITEM:  # only another question is worth adding
         used = {column.position for each in found for column in each.trial.reading.columns}
-        guesses = [g for g in guesses if g.trial.reading.columns[-1].position not in used]
+        last = [(each, each.trial.reading.columns[-1].position) for each in guesses]
+        guesses = [each for each, at in last if at not in used or "tasks" in each.options]
     return found[: MOST_PROPOSED // 2] + guesses[:3] + found[MOST_PROPOSED // 2 :] + guesses[3:]
 
 
@@ -294,14 +297,17 @@ def _picked(table: Table, request: Request, layouts: list[type[Layout]]) -> Layo
 
 def named_columns(table: Table, columns: object) -> list[Column]:
     """Find the columns given as names, or as ``FIRST:LAST``."""
-    names = {column.name for column in table.columns}
+    names, last = {column.name for column in table.columns}, table.columns[-1].position + 1
     picked: list[Column] = []
     for entry in map(str, as_list(columns)):
         for part in [entry] if entry in names else entry.split(","):
             ends = None if part in names else re.fullmatch(r" *([0-9]{1,9}):([0-9]{1,9}) *", part)
-            if ends and not 1 <= int(ends[1]) <= int(ends[2]) <= len(table.columns):
-                raise InputError(f"The columns {part} are not within 1:{len(table.columns)}.")
-            picked += table.columns[int(ends[1]) - 1 : int(ends[2])] if ends else [table.find(part)]
+            if ends and not 1 <= int(ends[1]) <= int(ends[2]) <= last:
+                raise InputError(f"The columns {part} are not within 1:{last}.")
+            within = range(int(ends[1]) - 1, int(ends[2])) if ends else None
+            picked += (
+                [c for c in table.columns if c.position in within] if within else [table.find(part)]
+            )
     if not picked or len(set(picked)) < len(picked):
         raise InputError(Remedy(columns=...), " must name each of the ranking's columns once.")
     return picked

@@ -14,7 +14,7 @@ from ranksurv.core.errors import InputError, check_choice, listing, plural
 from ranksurv.core.messages import Exclusion, Remedy
 from ranksurv.core.options import explains_unknown_options
 from ranksurv.display.tables import csv_text
-from ranksurv.files.choice import choose
+from ranksurv.files.choice import choose, named_columns
 from ranksurv.files.covariates import frame_of
 from ranksurv.files.formats.ballots import CountedOrders
 from ranksurv.files.formats.opening import load, naming
@@ -22,6 +22,7 @@ from ranksurv.files.formats.typed import frame_table
 from ranksurv.files.labels import EXACT_NAMES, exact_names
 from ranksurv.files.layouts.entries import from_counted_orders
 from ranksurv.files.request import Request
+from ranksurv.files.reshaping import RESPONDENT, with_choice_named, with_row_per_task
 from ranksurv.files.table import Table
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.rankings import Rankings
@@ -42,6 +43,7 @@ def read(
     available: str | None = None,
     stems: str | Sequence[str] | None = None,
     side: str | None = None,
+    tasks: str | Sequence[str] | None = None,
     items: Sequence[Hashable] | None = None,
     best: BestEnd | None = None,
     blanks: Blanks = "below",
@@ -70,15 +72,15 @@ def read(
         The ranking's columns: names, or ``"FIRST:LAST"`` as positions counted from 1.
     layout : str, optional
         ``long``, ``wide``, ``positions``, ``list``, ``chosen``, ``stems``, ``slots``, ``pairs``,
-        ``best-worst``, ``maxdiff``, ``tricot``, ``marks``, ``voters`` or ``survival``; found by
-        default.
+        ``best-worst``, ``maxdiff``, ``tricot``, ``marks``, ``voters``, ``race`` or ``survival``;
+        found by default.
     id, item, rank, best, blanks, unranked, count, ranker
         As in `Rankings.from_long`.
     event : str, optional
         In survival records, the column that is 1 for a ranked item. `rank` is then the time.
     chosen : str, optional
         For first choices: the column that is 1 or true on the row of the chosen item, or that names
-        that item in a table with a row per choice.
+        that item in a table with a row per choice; or the stem of a 0/1 column for each item.
     available : str, optional
         The column, or the stem, that is 0 or false for an item that was not on offer.
     stems : list of str, optional
@@ -86,6 +88,9 @@ def read(
     side : str, optional
         For pairs: the name of a new column that is 1 for the first contestant, as for a home
         advantage. It is 1 for the second if only that one's heading has the name in it.
+    tasks : str or list of str, optional
+        The columns of several tasks that stand side by side, as for `columns`. They are stacked
+        first, and lose the task's number: ``left1`` and ``left2`` become ``left``.
     items : list, optional
         Everything on offer, for the layouts that list items. With `stems`, the items that the codes
         in `chosen` stand for, from the lowest code up.
@@ -113,15 +118,25 @@ def read(
     check_choice("unlisted", unlisted, (None, "absent", "below"))
     request = Request(
         *(sheet, header, columns, layout, as_list(id) or (), item, rank, event, chosen, available),
-        *(as_list(stems) or (), side, items, best, unranked, blanks, unlisted, count, ranker),
+        *(
+            as_list(stems) or (),
+            side,
+            tasks,
+            items,
+            best,
+            unranked,
+            blanks,
+            unlisted,
+            count,
+            ranker,
+        ),
         *(where, encoding, separator, decimal),
     )
     table = as_frame(path)
     with nullcontext(table) if isinstance(table, pd.DataFrame) else naming(path) as origin:
         source = Source(origin, request)
         long = source.rankings(request)
-        if ranker is not None:
-            long = long.ranked_by(ranker)
+        long = long.ranked_by(RESPONDENT if tasks and ranker is None else ranker)
         return Rankings(replace(long, title=long.title or Path(source.name).name))
 
 
@@ -162,6 +177,10 @@ class Source:
         if isinstance(tables, CountedOrders):
             raise InputError(f"It is a {tables.format} file of rankings, not a table.")
         tables = [table for table in tables if request.sheet in (None, table.sheet)]
+        if request.tasks:
+            tables = [with_row_per_task(t, named_columns(t, request.tasks)) for t in tables]
+        if request.chosen:
+            tables = [with_choice_named(table, request.chosen) for table in tables]
         return [_meeting(table, request) for table in tables] if request.where else tables
 
     def only_table(self, request: Request) -> Table:

@@ -26,6 +26,7 @@ class Request:
     available: str | None = None
     stems: Sequence[str] = ()
     side: str | None = None
+    tasks: str | Sequence[str] | None = None
     items: Sequence[Hashable] | None = None
     best: str | None = None
     unranked: object = None

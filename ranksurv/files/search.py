@@ -6,7 +6,8 @@ earns merit for each sign of that structure, and a little more for headings that
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain, combinations, islice, pairwise, permutations
 from typing import NamedTuple
 
@@ -14,8 +15,10 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array, run_starts
+from ranksurv.core.columns import as_list
 from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.choice import named_columns
 from ranksurv.files.headings import has_role, has_word, span
 from ranksurv.files.labels import doubt_about_listed, is_prose
 from ranksurv.files.layouts import (
@@ -40,7 +43,8 @@ from ranksurv.files.layouts.rank_columns import (
     sampled,
 )
 from ranksurv.files.request import Options, Request
-from ranksurv.files.table import Column, Table, fold
+from ranksurv.files.reshaping import Series, series_among, stack, with_choice_named
+from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold
 from ranksurv.rankings.pairs import DRAW, FIRST, OUTCOME_WORDS, SECOND, heading_words
 
 LEAST_MERIT = 2.5
@@ -51,10 +55,11 @@ MOST_ITEMS = 24  # columns, tried as the item or as a score
 FEW_CODES = 7  # in a column that says who won
 MOST_CLASHES = 0.1  # of the rows may show an item twice
 MOST_SETS = 6  # of columns that share their items
-DATE_OR_FRACTION = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d+.*|.*\d:\d\d:\d\d.*|-?\d*\.\d+")
+DATE_OR_FRACTION = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d+.*|.*\d:\d\d:\d\d.*|-?\d*\.\d*[1-9]\d*")
 SPEAKS_OF_CHOOSING = re.compile(
     r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather"
 )
+STACKING = 0.5  # what a guess loses if tasks must be stacked for it
 LARGE_GROUP = 60  # rows, which few people rank
 
 
@@ -69,12 +74,57 @@ class Guess(NamedTuple):
         return [Guess(self.merit - k * loss, self.options | {"best": ends[k]}) for k in (0, 1)]
 
 
+Family = Callable[[Table, Request], Iterator[Guess]]
+
+
 def search(table: Table, request: Request) -> Iterator[Guess]:
-    """Guess at readings that go with what the user said, and gain by what was said."""
+    """Guess at readings of the table as it is, and with tasks that stand side by side stacked."""
+    yield from _guesses(table, request, FAMILIES)
+    columns = [c for c in table.columns[: 5 * MOST_TRIED] if not headings.is_beside_answers(c)]
+    for series in [] if request.tasks else _likely_tasks(series_among(columns), request):
+        own = sorted(chain(*series.values()), key=lambda column: column.position)
+        first_rows = np.arange(min(len(table.rows), HEAD_LENGTH // len(own) * len(series) + 1))
+        few = {column: column.take(first_rows) for column in own}
+        stacked = stack(
+            Table(list(few.values()), table.rows[first_rows]),
+            {name: [few[column] for column in each] for name, each in series.items()},
+        )
+        tasks = replace(stacked, columns=stacked.columns[2:])
+        for merit, options in _guesses(tasks, request, FAMILIES[1:-1]):
+            names = [str(options["chosen"])] if "chosen" in options else []
+            if "columns" in options:
+                options["columns"] = [c.name for c in named_columns(stacked, options["columns"])]
+                names += as_list(options["columns"])
+            names += [n for n in series for stem in as_list(options.get("stems")) if stem in n]
+            if set(names) <= set(series):
+                used = [c for c in own if any(c in series[name] for name in names)]
+                yield Guess(
+                    merit - STACKING * ("items" not in options), {"tasks": span(used), **options}
+                )
+
+
+def _likely_tasks(found: dict[int, Series], request: Request) -> Iterator[Series]:
+    """Keep the series whose columns have answers in common, for the few likeliest lengths."""
+    kept = [
+        {name: each for name, each in series.items() if _are_repeats(each)}
+        for n_tasks, series in found.items()
+        if n_tasks > 2
+    ]
+    return islice(sorted(filter(None, kept), key=lambda s: -sum(map(len, s.values()))), MOST_SETS)
+
+
+def _are_repeats(columns: list[Column]) -> bool:
+    """Say whether columns hold the same kind of thing, but are not places in one list."""
+    uses = Counter(chain(*(column.vocabulary for column in columns)))
+    return len(uses) < uses.total() and not positions.are_named_places(columns)
+
+
+def _guesses(table: Table, request: Request, families: Sequence[Family]) -> Iterator[Guess]:
+    """Keep the guesses that go with what the user said. They gain by what was said."""
     given = request.given
     luck = np.log(max(len(_tried(table)) / 12, 1)) / 2  # among many columns, some fit by chance
     passed: list[Options] = []
-    for family in (_row_per_item, _items_in_columns, _grids, _lists, _attributes, _answers):
+    for family in families:
         for merit, options in family(table, request):
             said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
             merit += len(said) + bool(request.id) - luck * (family not in (_grids, _answers))
@@ -256,9 +306,10 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
     slotted = [each for each in slotted if _are_shown(each, request)]
     sets = dict.fromkeys(map(tuple, [*_vocabularies(columns, request), *numbered, *slotted]))
     merits = {shown: _set_merit(shown, request) + (shown in slotted) / 2 for shown in sets}
-    for shown in sorted(merits, key=lambda shown: -merits[shown])[:MOST_SETS]:
+    likeliest = sorted(merits, key=lambda shown: -merits[shown])[:MOST_SETS]
+    for shown in dict.fromkeys([*likeliest, *slotted[:2]]):
         if (merit := merits[shown]) <= 0:
-            break
+            continue
         others = [column for column in columns if column not in shown]
         outcomes = _of_a_pair if len(shown) == 2 else _of_slots
         found = [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
@@ -280,7 +331,10 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
                 yield _of("pairs", merit + _set_merit(pair, request), table, pair)
     # One system against another, the same two throughout, has no items in common.
     names = [c for c in table.columns[:MOST_TRIED] if _are_few_names(c, request)]
-    for pair in filter(lambda pair: _are_in_turn(*pair), combinations(names, 2)):
+    names.sort(key=lambda column: len(column.vocabulary))
+    sided = (p for p in combinations(names[:MOST_ITEMS], 2) if _are_in_turn(*p))
+    for a, b in islice(sided, MOST_SETS // 2):
+        pair = (a, b) if a.position < b.position else (b, a)
         if pair not in merits and pair[0].vocabulary.isdisjoint(pair[1].vocabulary):
             for merit, options in _of_a_pair(table, request, pair, columns):
                 yield Guess(merit + 1, options)
@@ -299,7 +353,12 @@ def _items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
 def _are_shown(columns: Sequence[Column], request: Request) -> bool:
     """Say whether columns that are headed alike hold names, and different ones in each row."""
     are_names = all(sampled(c, request.conventions) is None and _may_name_items(c) for c in columns)
-    return are_names and positions.names_one(columns[0], columns[1:]).mean() <= MOST_CLASHES
+    recur = len(set().union(*(c.vocabulary for c in columns))) < len(columns) * len(
+        columns[0].head.codes
+    )
+    return (
+        are_names and recur and positions.names_one(columns[0], columns[1:]).mean() <= MOST_CLASHES
+    )
 
 
 def _are_few_names(column: Column, request: Request) -> bool:
@@ -391,7 +450,8 @@ def _of_slots(
         yield Guess(merit, {"columns": span(shown), "layout": "slots", "chosen": column.name})
     for best, worst in pairwise(picks):
         if worst.position <= best.position + 3 and _avoidance(best, worst) > 0:
-            yield _of("tricot", 3, table, [*shown, best, worst])
+            is_named = has_word(worst, best_worst_rows.WORST_WORDS)
+            yield _of("tricot", 3 + HEADING * is_named, table, [*shown, best, worst])
     numeric = [column for column in others if sampled(column, request.conventions) is not None]
     for each in slots.by_slot(numeric).values():
         if len(outcome := list(each.values())) == len(shown):
@@ -599,3 +659,55 @@ def _words_in(column: Column) -> tuple[list[str], list[str]]:
     are_sides = {OUTCOME_WORDS.get(fold(item)) for item in items} == {FIRST, SECOND}
     are_names = _may_name_items(column) and not (is_prose(column) or doubt_about_listed(items))
     return items if (are_names or are_sides) and len(items) <= MOST_ITEMS else [], draws
+
+
+def _marks(table: Table, request: Request) -> Iterator[Guess]:
+    """Find a 0/1 column for each item, with one mark in a row; or with a 1 and a -1."""
+    coded = [c for c in _tried(table) if c.vocabulary - UNRANKED_WORDS <= {"-1", "0", "1"}]
+    by_stem = sorted(stems.by_stem(coded).items(), key=lambda each: len(each[0]))
+    for stem, own in {tuple(own.values()): (stem, own) for stem, own in by_stem}.values():
+        cells = np.column_stack([column.head.folded for column in own.values()])
+        n_best, n_worst = ((cells == code).sum(axis=1) for code in ("1", "-1"))
+        if n_best.max() != 1 or n_best.mean() < 1 / 2:
+            continue
+        if n_worst.any() and (n_best == n_worst).mean() >= NEARLY_ALL:
+            merit, options = _of("wide", 6, table, list(own.values()))
+            yield Guess(merit, options | {"best": "highest", "blanks": "absent"})
+        elif not n_worst.any() and all(column.name != stem for column in table.columns):
+            named = with_choice_named(table, stem)
+            asking = request.changed({"chosen": stem})
+            yield from (*_attributes(named, asking), *_answers(named, asking))
+
+
+def _one_race(table: Table, request: Request) -> Iterator[Guess]:
+    """Find places that run through the whole table, or a score for each of its names."""
+    names = [
+        c for c in _tried(table) if wide.is_label(c) and sampled(c, request.conventions) is None
+    ]
+    names = sorted(filter(_may_name_items, names), key=lambda c: -_item_merit(c, request))
+    options: Options = {"layout": "race", **({"item": names[0].name} if names else {})}
+    for column in _tried(table):
+        if row_roles.repeats(column) or (ranks := sampled(column, request.conventions)) is None:
+            continue
+        guess = Guess(LEAST_MERIT, options | {"rank": column.name})
+        is_counter = np.array_equal(ranks, np.arange(1, len(ranks) + 1))
+        places = meanings(column, request.conventions)[0]
+        are_places = np.nanmin(places, initial=2) == 1 and np.nanmax(places) <= len(table.rows)
+        if are_places and not (ranks % 1 > 0).any() and not row_roles.is_called_id(column):
+            is_named = row_roles.is_called_rank(column)
+            if is_named or not is_counter or np.isnan(places).any():
+                yield guess._replace(merit=LEAST_MERIT + 1 + HEADING * is_named)
+        elif row_roles.is_called_score(column) or _is_low_good([column]):
+            yield from guess._replace(merit=LEAST_MERIT + 0.7).either_way(_is_low_good([column]))
+
+
+FAMILIES = (
+    _row_per_item,
+    _items_in_columns,
+    _grids,
+    _lists,
+    _attributes,
+    _answers,
+    _marks,
+    _one_race,
+)

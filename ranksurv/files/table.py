@@ -90,12 +90,12 @@ class Column:
         return head
 
     def take(self, keep: Array) -> "Column":
-        """Keep the marked rows."""
+        """Keep the marked rows, or those with these numbers."""
         codes, used = pd.factorize(self.codes[keep])
         column = Column(self.position, self.name, codes, [self.texts[k] for k in used], self.title)
         column.question = self.question
         column.labels = self.labels and [self.labels[k] for k in used]
-        column.typed = None if self.typed is None else self.typed[keep]
+        column.typed = None if self.typed is None else self.typed.iloc[keep]
         return column
 
     def without_labels(self) -> "Column":

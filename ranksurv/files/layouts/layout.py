@@ -167,7 +167,7 @@ def _row_ids(
         return [table.find(name) for name in as_list(request.id)]
     named = [column for column in table.columns if column not in used and has_role(column, "id")]
     unique = [c for c in named if len(c.texts) == len(table.rows) and not c.is_blank.any()]
-    if named and not unique and named[0].name != request.ranker:
+    if named and not (unique or request.tasks) and named[0].name != request.ranker:
         notes.append(
             f"Column {quote(named[0].name)} has repeats or blanks. Each row is a ranking of its "
             "own."

@@ -1,0 +1,38 @@
+"""A row per item, all in one ranking, as in the results of a single race."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from ranksurv.core.errors import InputError
+from ranksurv.core.messages import Remedy
+from ranksurv.files.layouts.layout import Proof
+from ranksurv.files.layouts.long_ranks import LongRanks
+from ranksurv.files.request import Options, Request
+from ranksurv.files.table import Column, Table
+
+
+class OneRace(LongRanks):
+    NAME, SHAPE = "race", "a row per item, all in one ranking"
+
+    @classmethod
+    def recognise(cls, table: Table, request: Request) -> Iterator[Self]:
+        """Any numbered list would pass for one, so it is read only when named."""
+        if request.layout != cls.NAME:
+            return
+        if request.rank is None or request.id:
+            raise InputError("The race layout takes ", Remedy(rank=...), ", and no id.")
+        race = Column(len(table.columns), "race", np.zeros(len(table.rows), int), ["1"])
+        rank, item = table.find(request.rank), table.find(request.item) if request.item else None
+        whole = replace(table, columns=[*table.columns, race])
+        yield cls(whole, request, [rank], Proof.DECLARED, (race,), item)
+
+    @property
+    def roles(self) -> dict[str, Sequence[Column]]:
+        return {"rank": self.columns, **({"item": [self.item]} if self.item else {})}
+
+    @property
+    def pick(self) -> Options:
+        return {"layout": self.NAME, **{role: each[0].name for role, each in self.roles.items()}}

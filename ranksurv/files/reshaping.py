@@ -1,0 +1,94 @@
+"""Reshaping a table, as the user asks, before any layout reads it."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ranksurv.core.errors import InputError, listing, plural, quote
+from ranksurv.core.messages import Remedy
+from ranksurv.files.layouts.rank_columns import read_marks
+from ranksurv.files.layouts.slots import JOINT
+from ranksurv.files.layouts.stems import by_stem
+from ranksurv.files.table import Column, Table
+
+RESPONDENT, TASK = "respondent_row", "task_number"
+Series = dict[str, list[Column]]  # for each new heading, its column in each task
+
+
+def series_among(columns: Sequence[Column]) -> dict[int, Series]:
+    """Group headings that are the same, or differ in one number, by how many there are."""
+    groups: dict[tuple[int, str, str], list[Column]] = defaultdict(list)
+    for column in columns:
+        groups[0, column.name, ""].append(column)
+        for k, number in enumerate(re.finditer(r"\d+", column.name)):
+            groups[k, column.name[: number.start()], column.name[number.end() :]].append(column)
+    found: dict[int, Series] = {}
+    taken: dict[int, set[Column]] = defaultdict(set)
+    for (_, before, after), group in sorted(groups.items(), key=lambda each: each[0][0]):
+        if len(group) > 1 and taken[len(group)].isdisjoint(group):  # the first number goes first
+            taken[len(group)].update(group)
+            name = before + after.lstrip(JOINT) if before[-1:] in JOINT else before + after
+            found.setdefault(len(group), {}).setdefault(name.strip(JOINT) or "answer", group)
+    return found
+
+
+def with_row_per_task(table: Table, columns: Sequence[Column]) -> Table:
+    """Stack the columns of tasks that stand side by side."""
+    options = series_among(columns).values()
+    series = next((s for s in options if sum(map(len, s.values())) == len(columns)), None)
+    if series is None:
+        raise InputError(
+            Remedy(tasks=...),
+            " takes columns that come once for each task, with headings that differ only in the "
+            f"task's number. {listing([column.name for column in columns], 4)} are not such.",
+        )
+    return stack(table, series)
+
+
+def stack(table: Table, series: Series) -> Table:
+    """Give a row for each task of each row, on which the other columns are repeated."""
+    columns, names = list(chain(*series.values())), {each[0]: name for name, each in series.items()}
+    n_tasks = len(columns) // len(series)
+    row, task = np.divmod(np.arange(len(table.rows) * n_tasks), n_tasks)
+    stacked, taken = (
+        [Column.of(0, RESPONDENT, table.rows[row]), Column.of(1, TASK, task + 1)],
+        set(columns),
+    )
+    for column in table.columns:
+        if column in names:
+            cells = [np.array(each.words, object)[each.codes] for each in series[names[column]]]
+            stacked.append(Column.of(0, names[column], np.column_stack(cells).ravel()))
+            stacked[-1].title = column.title
+        elif column not in taken:
+            stacked.append(column.take(row))
+    for position, column in enumerate(stacked):
+        column.position = position
+    note = (
+        f"Stacked {plural(n_tasks, 'task')} for each row, as {listing(series, 6)}. "
+        f"{quote(RESPONDENT)} names the person."
+    )
+    return replace(table, columns=stacked, rows=table.rows[row], notes=[*table.notes, note])
+
+
+def with_choice_named(table: Table, stem: str) -> Table:
+    """Turn marks such as ``pick_1`` and ``pick_2`` into one column, called `stem`, if there are."""
+    if any(column.name == stem for column in table.columns):
+        return table
+    if not (own := by_stem(table.columns).get(stem)):
+        return table
+    marks = np.column_stack([read_marks(table, column) for column in own.values()])
+    if (is_several := marks.sum(axis=1) > 1).any():
+        raise InputError(
+            f"Row {table.rows[np.argmax(is_several)]} marks several items under {quote(stem)}. "
+            "Leave just one mark."
+        )
+    first, *rest = own.values()
+    names = np.where(marks.any(axis=1), np.array(list(own))[marks.argmax(axis=1)], "")
+    choice = Column.of(first.position, stem, names.astype(object))
+    return replace(
+        table, columns=[choice if c is first else c for c in table.columns if c not in rest]
+    )
