@@ -32,7 +32,7 @@ def series_among(columns: Sequence[Column]) -> dict[int, Series]:
         if len(group) > 1 and taken[len(group)].isdisjoint(group):  # the first number goes first
             taken[len(group)].update(group)
             name = before + after.lstrip(JOINT) if before[-1:] in JOINT else before + after
-            found.setdefault(len(group), {}).setdefault(name.strip(JOINT) or "answer", group)
+            found.setdefault(len(group), {}).setdefault(name.strip(JOINT) or "task", group)
     return found
 
 

@@ -7,6 +7,7 @@ earns merit for each sign of that structure, and a little more for headings that
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, combinations, islice, pairwise, permutations
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array, run_starts
 from ranksurv.core.columns import as_list
+from ranksurv.core.errors import InputError
 from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
 from ranksurv.files.choice import named_columns
@@ -81,7 +83,9 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
     """Guess at readings of the table as it is, and with tasks that stand side by side stacked."""
     yield from _guesses(table, request, FAMILIES)
     columns = [c for c in table.columns[: 5 * MOST_TRIED] if not headings.is_beside_answers(c)]
-    for series in [] if request.tasks else _likely_tasks(series_among(columns), request):
+    for series in (
+        [] if request.tasks or not request.header else _likely_tasks(series_among(columns), request)
+    ):
         own = sorted(chain(*series.values()), key=lambda column: column.position)
         first_rows = np.arange(min(len(table.rows), HEAD_LENGTH // len(own) * len(series) + 1))
         few = {column: column.take(first_rows) for column in own}
@@ -96,6 +100,8 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
                 options["columns"] = [c.name for c in named_columns(stacked, options["columns"])]
                 names += as_list(options["columns"])
             names += [n for n in series for stem in as_list(options.get("stems")) if stem in n]
+            if "items" in options and not _are_choices(series.get(names[0], []), request):
+                continue
             if set(names) <= set(series):
                 used = [c for c in own if any(c in series[name] for name in names)]
                 yield Guess(
@@ -111,6 +117,14 @@ def _likely_tasks(found: dict[int, Series], request: Request) -> Iterator[Series
         if n_tasks > 2
     ]
     return islice(sorted(filter(None, kept), key=lambda s: -sum(map(len, s.values()))), MOST_SETS)
+
+
+def _are_choices(columns: list[Column], request: Request) -> bool:
+    """People give one answer in several tasks, but not one item several places."""
+    if not columns or positions.share_items(columns, MOST_CLASHES):
+        return False
+    is_asked = SPEAKS_OF_CHOOSING.search(headings.heading_text(columns[:1]))
+    return bool(is_asked) or sampled(columns[0], request.conventions) is None
 
 
 def _are_repeats(columns: list[Column]) -> bool:
@@ -235,7 +249,7 @@ def _outcomes(column: Column, groups: list[Group], request: Request) -> Iterator
             found = _as_scores(column, grouping)
         if item and not found and is_minimal and chosen_rows.names_the_item(column, grouping, item):
             yield Guess(
-                merit + 2 + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
+                merit + 1 + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
             )
         elif found and (item is None or row_roles.Grouping(item).varies(column)):
             is_counter = _has_one_order(column, numbers, grouping)
@@ -665,6 +679,7 @@ def _marks(table: Table, request: Request) -> Iterator[Guess]:
     """Find a 0/1 column for each item, with one mark in a row; or with a 1 and a -1."""
     coded = [c for c in _tried(table) if c.vocabulary - UNRANKED_WORDS <= {"-1", "0", "1"}]
     by_stem = sorted(stems.by_stem(coded).items(), key=lambda each: len(each[0]))
+    whole = stems.by_stem(table.columns)
     for stem, own in {tuple(own.values()): (stem, own) for stem, own in by_stem}.values():
         cells = np.column_stack([column.head.folded for column in own.values()])
         n_best, n_worst = ((cells == code).sum(axis=1) for code in ("1", "-1"))
@@ -673,10 +688,10 @@ def _marks(table: Table, request: Request) -> Iterator[Guess]:
         if n_worst.any() and (n_best == n_worst).mean() >= NEARLY_ALL:
             merit, options = _of("wide", 6, table, list(own.values()))
             yield Guess(merit, options | {"best": "highest", "blanks": "absent"})
-        elif not n_worst.any() and all(column.name != stem for column in table.columns):
-            named = with_choice_named(table, stem)
-            asking = request.changed({"chosen": stem})
-            yield from (*_attributes(named, asking), *_answers(named, asking))
+        elif own == whole[stem] and all(column.name != stem for column in table.columns):
+            with suppress(InputError):
+                named, asking = with_choice_named(table, stem), request.changed({"chosen": stem})
+                yield from (*_attributes(named, asking), *_answers(named, asking))
 
 
 def _one_race(table: Table, request: Request) -> Iterator[Guess]:
@@ -696,7 +711,7 @@ def _one_race(table: Table, request: Request) -> Iterator[Guess]:
         if are_places and not (ranks % 1 > 0).any() and not row_roles.is_called_id(column):
             is_named = row_roles.is_called_rank(column)
             if is_named or not is_counter or np.isnan(places).any():
-                yield guess._replace(merit=LEAST_MERIT + 1 + HEADING * is_named)
+                yield guess._replace(merit=LEAST_MERIT + 0.5 + is_named / 2)
         elif row_roles.is_called_score(column) or _is_low_good([column]):
             yield from guess._replace(merit=LEAST_MERIT + 0.7).either_way(_is_low_good([column]))
 

@@ -22,15 +22,17 @@ def listed_twice(table: Table, request: Request, pair: Sequence[Column], margin:
     first, second = (column.folded for column in pair)
     codes = pd.factorize(np.concatenate([first, second]))[0].reshape(2, -1)
     side, meeting = np.sign(codes[0] - codes[1]), codes.min(axis=0) * codes.size + codes.max(axis=0)
-    others = [c for c in table.columns if c not in pair and not c.is_measurement]
+    names = pair[0].vocabulary | pair[1].vocabulary
+    others = [c for c in table.columns if not (c.is_measurement or c.vocabulary <= names)]
     for column in [c for c in others[:MOST_TRIED] if len(c.head.texts) >= FEWEST_MIRRORED / 2]:
         game = pd.factorize(pd.factorize(meeting)[0] * len(column.texts) + column.codes)[0]
-        is_mirrored = (np.bincount(game, side > 0) > 0) & (np.bincount(game, side < 0) > 0)
+        n_ours, n_theirs = np.bincount(game, side > 0), np.bincount(game, side < 0)
+        is_mirrored = (n_ours > 0) & (n_theirs > 0)
         if is_mirrored.sum() < max(FEWEST_MIRRORED, len(is_mirrored) / 5):
             continue
         result = np.nan_to_num(margin * side)
         differs = np.bincount(game, result != result[np.unique(game, return_index=True)[1]][game])
-        if (differs[is_mirrored] == 0).mean() >= ALL_BUT_SLIPS:
+        if ((differs == 0) & (n_ours == n_theirs))[is_mirrored].mean() >= ALL_BUT_SLIPS:
             once = request.keeping([" < ".join(in_query(each.name) for each in pair)])
             return Note(
                 f"{is_mirrored.sum():,} games are listed from both sides, with the same "
