@@ -44,7 +44,7 @@ from ranksurv.files.layouts.layout import Layout, Proof
 from ranksurv.files.layouts.pairs import Pairs, split_bouts
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
 from ranksurv.files.request import Options, Request
-from ranksurv.files.table import Column, Table, fold
+from ranksurv.files.table import Table, fold, named_columns
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.translate import spelled
 
@@ -295,24 +295,6 @@ def _picked(table: Table, request: Request, layouts: list[type[Layout]]) -> Layo
     return (positions.Positions if are_items else wide.Wide).picked(table, request, columns)
 
 
-def named_columns(table: Table, columns: object) -> list[Column]:
-    """Find the columns given as names, or as ``FIRST:LAST``."""
-    names, last = {column.name for column in table.columns}, table.columns[-1].position + 1
-    picked: list[Column] = []
-    for entry in map(str, as_list(columns)):
-        for part in [entry] if entry in names else entry.split(","):
-            ends = None if part in names else re.fullmatch(r" *([0-9]{1,9}):([0-9]{1,9}) *", part)
-            if ends and not 1 <= int(ends[1]) <= int(ends[2]) <= last:
-                raise InputError(f"The columns {part} are not within 1:{last}.")
-            within = range(int(ends[1]) - 1, int(ends[2])) if ends else None
-            picked += (
-                [c for c in table.columns if c.position in within] if within else [table.find(part)]
-            )
-    if not picked or len(set(picked)) < len(picked):
-        raise InputError(Remedy(columns=...), " must name each of the ranking's columns once.")
-    return picked
-
-
 def _try(reading: Layout, is_lean: bool) -> Trial:
     """Build a reading. One that is only looked at goes without its covariates, which take time."""
     try:
@@ -390,7 +372,7 @@ def _proposals(load: Load, request: Request, trial: Trial) -> Iterator[Proposal]
 
 def _searched(load: Load, request: Request) -> list[Proposal]:
     """Build the best guesses, less those that fail or repeat the rankings of a better one."""
-    from ranksurv.files.search import search
+    from ranksurv.files.search.families import search
 
     tables = [] if request.columns or request.rank else load(request)
     guesses = [

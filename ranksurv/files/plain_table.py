@@ -11,12 +11,11 @@ from ranksurv.core.columns import as_list
 from ranksurv.core.errors import plural, quote
 from ranksurv.core.messages import Exclusion
 from ranksurv.files.cells import MISSING_WORDS, yes_or_no
-from ranksurv.files.choice import named_columns
 from ranksurv.files.covariates import frame_of, refuse_unclear_points
 from ranksurv.files.formats.opening import naming
 from ranksurv.files.reader import Source
 from ranksurv.files.request import Request
-from ranksurv.files.table import Column, Table, fold
+from ranksurv.files.table import Column, Table, fold, named_columns
 from ranksurv.rankings.transforms import rows_meeting
 
 FilePath = str | os.PathLike[str]

@@ -14,7 +14,7 @@ from ranksurv.core.errors import InputError, check_choice, listing, plural
 from ranksurv.core.messages import Exclusion, Remedy
 from ranksurv.core.options import explains_unknown_options
 from ranksurv.display.tables import csv_text
-from ranksurv.files.choice import choose, named_columns
+from ranksurv.files.choice import choose
 from ranksurv.files.covariates import frame_of
 from ranksurv.files.formats.ballots import CountedOrders
 from ranksurv.files.formats.opening import load, naming
@@ -23,7 +23,7 @@ from ranksurv.files.labels import EXACT_NAMES, exact_names
 from ranksurv.files.layouts.entries import from_counted_orders
 from ranksurv.files.request import Request
 from ranksurv.files.reshaping import RESPONDENT, with_choice_named, with_row_per_task
-from ranksurv.files.table import Table
+from ranksurv.files.table import Table, named_columns
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.rankings import Rankings
 from ranksurv.rankings.transforms import filtered, rows_meeting

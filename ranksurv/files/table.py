@@ -1,6 +1,7 @@
 """A file's table, with each column kept as its distinct texts so that rules run once per text."""
 
 import copy
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import LARGEST_WHOLE, Array
+from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, quote, unknown
 from ranksurv.core.messages import Remedy
 
@@ -205,3 +207,21 @@ class Table:
         row = np.argmax(marked_texts[column.codes])
         text = column.texts[column.codes[row]]
         return f"{quote(text)} in row {self.rows[row]}, column {quote(column.name)}"
+
+
+def named_columns(table: Table, columns: object) -> list[Column]:
+    """Find the columns given as names, or as ``FIRST:LAST``."""
+    names, last = {column.name for column in table.columns}, table.columns[-1].position + 1
+    picked: list[Column] = []
+    for entry in map(str, as_list(columns)):
+        for part in [entry] if entry in names else entry.split(","):
+            ends = None if part in names else re.fullmatch(r" *([0-9]{1,9}):([0-9]{1,9}) *", part)
+            if ends and not 1 <= int(ends[1]) <= int(ends[2]) <= last:
+                raise InputError(f"The columns {part} are not within 1:{last}.")
+            within = range(int(ends[1]) - 1, int(ends[2])) if ends else None
+            picked += (
+                [c for c in table.columns if c.position in within] if within else [table.find(part)]
+            )
+    if not picked or len(set(picked)) < len(picked):
+        raise InputError(Remedy(columns=...), " must name each of the ranking's columns once.")
+    return picked

@@ -8,16 +8,9 @@ import numpy as np
 from ranksurv.core.errors import InputError
 from ranksurv.core.messages import Remedy
 from ranksurv.files.cells import MISSING_WORDS
-from ranksurv.files.headings import (
-    paired_by_heading,
-    span,
-)
-from ranksurv.files.layouts.layout import (
-    Proof,
-)
-from ranksurv.files.layouts.rank_columns import (
-    marks_in,
-)
+from ranksurv.files.headings import paired_by_heading, span
+from ranksurv.files.layouts.layout import Proof
+from ranksurv.files.layouts.rank_columns import marks_in
 from ranksurv.files.layouts.row_per_item import RowPerItem
 from ranksurv.files.layouts.row_roles import Roles
 from ranksurv.files.request import Options, Request

@@ -9,18 +9,9 @@ import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import plural, quote
-from ranksurv.files.headings import (
-    has_role,
-)
-from ranksurv.files.layouts.layout import (
-    Proof,
-)
-from ranksurv.files.layouts.rank_columns import (
-    NEARLY_ALL,
-    marks_in,
-    meanings,
-    read_marks,
-)
+from ranksurv.files.headings import has_role
+from ranksurv.files.layouts.layout import Proof
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, marks_in, meanings, read_marks
 from ranksurv.files.layouts.row_per_item import RowPerItem
 from ranksurv.files.layouts.row_roles import Grouping, Roles
 from ranksurv.files.request import Request

@@ -11,11 +11,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import ranges
 from ranksurv.core.errors import InputError
-from ranksurv.files.headings import (
-    SPEAKS_OF_RANKS,
-    heading_text,
-    is_beside_answers,
-)
+from ranksurv.files.headings import SPEAKS_OF_RANKS, heading_text, is_beside_answers
 from ranksurv.files.labels import doubt_about_listed
 from ranksurv.files.layouts.entries import Entries, from_lists, refuse_answer_as_header
 from ranksurv.files.layouts.layout import LIST_ENDS, Layout, Proof, order_rule

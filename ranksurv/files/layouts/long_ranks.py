@@ -12,18 +12,10 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
 from ranksurv.core.messages import Note, Remedy, SetAside
 from ranksurv.files.cells import OVERVOTE_WORDS, UNDERVOTE_WORDS
-from ranksurv.files.headings import (
-    has_role,
-    has_word,
-    heading_text,
-)
+from ranksurv.files.headings import has_role, has_word, heading_text
 from ranksurv.files.labels import EXACT_NAMES
 from ranksurv.files.layouts.entries import before_overvotes, first_mentions
-from ranksurv.files.layouts.layout import (
-    RANK_ENDS,
-    Proof,
-    order_rule,
-)
+from ranksurv.files.layouts.layout import RANK_ENDS, Proof, order_rule
 from ranksurv.files.layouts.rank_columns import (
     keeps_the_rule,
     meanings,
@@ -46,9 +38,7 @@ from ranksurv.files.layouts.row_roles import (
 )
 from ranksurv.files.request import Request
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold
-from ranksurv.rankings.constructors import (
-    BALLOT_NOTE,
-)
+from ranksurv.rankings.constructors import BALLOT_NOTE
 from ranksurv.rankings.long import LongTable
 
 MOST_RANKS_TRIED = 48

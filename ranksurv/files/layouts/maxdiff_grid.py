@@ -13,17 +13,9 @@ from ranksurv.core.columns import to_categorical
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote
 from ranksurv.core.messages import Remedy
 from ranksurv.files.cells import SKIP_WORDS, rank_in
-from ranksurv.files.headings import (
-    heading_text,
-    item_names,
-)
+from ranksurv.files.headings import heading_text, item_names
 from ranksurv.files.layouts.best_worst_rows import TASK_RULE
-from ranksurv.files.layouts.layout import (
-    Layout,
-    Proof,
-    SideColumns,
-    side_columns,
-)
+from ranksurv.files.layouts.layout import Layout, Proof, SideColumns, side_columns
 from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.best_worst import with_picks

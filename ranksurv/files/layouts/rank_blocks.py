@@ -10,12 +10,7 @@ import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.files.cells import ORDINALS, PLACE_WORD, UNRANKED_WORDS
-from ranksurv.files.headings import (
-    SPEAKS_OF_RATINGS,
-    has_role,
-    heading_text,
-    question_of,
-)
+from ranksurv.files.headings import SPEAKS_OF_RATINGS, has_role, heading_text, question_of
 from ranksurv.files.layouts.rank_columns import (
     NEARLY_ALL,
     RankShares,

@@ -9,13 +9,7 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list
-from ranksurv.core.errors import (
-    AmbiguousInputError,
-    InputError,
-    listing,
-    plural,
-    quote,
-)
+from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote
 from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.cells import MISSING_WORDS, UNRANKED_WORDS, rank_in, yes_or_no
 from ranksurv.files.request import Request

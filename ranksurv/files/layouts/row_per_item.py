@@ -12,25 +12,12 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, plural, quote
 from ranksurv.core.messages import Exclusion
 from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
-from ranksurv.files.layouts.layout import (
-    Layout,
-    Proof,
-    SideColumns,
-    names_of,
-    side_columns,
-)
-from ranksurv.files.layouts.rank_columns import (
-    FEW_ANSWERS,
-    read_marks,
-    read_ranks,
-)
+from ranksurv.files.layouts.layout import Layout, Proof, SideColumns, names_of, side_columns
+from ranksurv.files.layouts.rank_columns import FEW_ANSWERS, read_marks, read_ranks
 from ranksurv.files.layouts.row_roles import keys_of
 from ranksurv.files.request import Options, in_query
 from ranksurv.files.table import Column
-from ranksurv.rankings.constructors import (
-    RepeatedItemError,
-    from_long,
-)
+from ranksurv.rankings.constructors import RepeatedItemError, from_long
 from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import LongTable
 

@@ -19,10 +19,7 @@ from ranksurv.files.headings import (
     has_word,
     heading_text,
 )
-from ranksurv.files.layouts.rank_columns import (
-    NEARLY_ALL,
-    sampled,
-)
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, sampled
 from ranksurv.files.request import Request
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold
 

@@ -16,13 +16,7 @@ from ranksurv.core.errors import InputError, listing, quote
 from ranksurv.core.messages import Remedy
 from ranksurv.files.cells import MISSING_WORDS, UNRANKED_WORDS
 from ranksurv.files.covariates import covariates
-from ranksurv.files.headings import (
-    has_role,
-    names_places,
-    paired_by_heading,
-    place_in,
-    span,
-)
+from ranksurv.files.headings import has_role, names_places, paired_by_heading, place_in, span
 from ranksurv.files.labels import items_across
 from ranksurv.files.layouts.best_worst_rows import BEST_WORDS, WORST_WORDS
 from ranksurv.files.layouts.entries import first_mentions

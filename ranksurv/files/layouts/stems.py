@@ -14,19 +14,10 @@ from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote, unknown
 from ranksurv.core.messages import Exclusion, Note, Remedy
 from ranksurv.files.cells import UNRANKED_WORDS
-from ranksurv.files.headings import (
-    ROLES,
-    has_role,
-    has_word,
-)
+from ranksurv.files.headings import ROLES, has_role, has_word
 from ranksurv.files.labels import as_items
-from ranksurv.files.layouts.layout import (
-    Layout,
-    Proof,
-)
-from ranksurv.files.layouts.rank_columns import (
-    read_marks,
-)
+from ranksurv.files.layouts.layout import Layout, Proof
+from ranksurv.files.layouts.rank_columns import read_marks
 from ranksurv.files.layouts.slots import (
     JOINT,
     LONGEST_HEADING,

@@ -8,25 +8,15 @@ import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, quote
-from ranksurv.files.headings import (
-    has_role,
-)
-from ranksurv.files.layouts.layout import (
-    Proof,
-)
+from ranksurv.files.headings import has_role
+from ranksurv.files.layouts.layout import Proof
 from ranksurv.files.layouts.long_ranks import is_ours
-from ranksurv.files.layouts.rank_columns import (
-    NEARLY_ALL,
-    meanings,
-    sampled,
-)
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, meanings, sampled
 from ranksurv.files.layouts.row_per_item import RowPerItem
 from ranksurv.files.layouts.row_roles import Grouping, Roles, keys_of
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table, fold
-from ranksurv.rankings.constructors import (
-    with_conventions,
-)
+from ranksurv.rankings.constructors import with_conventions
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.survival import censored_early, from_survival
 

@@ -1,0 +1,1 @@
+"""The search for readings that nothing proves, to be proposed."""

@@ -1,0 +1,107 @@
+"""Guesses at a row per choice, which is named or marked, with attributes or without."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ranksurv.core.errors import InputError
+from ranksurv.files import headings
+from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.headings import has_role, has_word
+from ranksurv.files.labels import doubt_about_listed, is_prose
+from ranksurv.files.layouts import pairs, positions, slots, stems
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL, sampled
+from ranksurv.files.request import Options, Request
+from ranksurv.files.reshaping import with_choice_named
+from ranksurv.files.search.guess import (
+    HEADING,
+    MOST_CLASHES,
+    MOST_ITEMS,
+    Guess,
+    guess_at,
+    may_name_items,
+    worth_trying,
+)
+from ranksurv.files.table import Column, Table, fold
+from ranksurv.rankings.pairs import DRAW, FIRST, OUTCOME_WORDS, SECOND
+
+SPEAKS_OF_CHOOSING = re.compile(
+    r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather"
+)
+
+
+def attributes(table: Table, request: Request) -> Iterator[Guess]:
+    by_stem = stems.by_stem(table.columns)
+    for choice in [table.find(request.chosen)] if request.chosen else worth_trying(table):
+        for reading in stems.Stems.of_choice(table, request, choice, by_stem):
+            by_name = not (reading.are_coded or reading.items[0].isdecimal())
+            merit = 2.5 * by_name + min(len(reading.stems), 3) * 0.85 - 0.2
+            merit += 2.5 * (has_role(choice, "chosen") or has_word(choice, pairs.OUTCOME_HEADINGS))
+            yield Guess(merit + 4 * reading.is_always_available, reading.pick)
+
+
+def answers(table: Table, request: Request) -> Iterator[Guess]:
+    """Take the few words in one column for first choices among them all."""
+    has_two_sides = any(len(each) == 2 for each in slots.by_slot(table.columns).values())
+    questions = Counter(map(headings.question_of, table.columns))
+    for column in [table.find(request.chosen)] if request.chosen else worth_trying(table):
+        items, draws = _words_in(column) if len(column.head.texts) <= MOST_ITEMS else ([], [])
+        n_answers = (~column.blank_rows).sum()
+        is_text = sampled(column, request.conventions) is None
+        is_in_grid = (question := headings.question_of(column)) and questions[question] > 2
+        if not 1 < len(items) <= n_answers / 3 or (is_in_grid and not is_text):
+            continue
+        is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
+        is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
+        merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
+        merit += 2 * (bool(draws) and len(items) == 2)
+        options: Options = {"chosen": column.name, "items": items}
+        yield Guess(merit, options | ({"unranked": draws} if draws else {}))
+        if has_two_sides and not is_text and len(items) == len(["first", "second", "tie"]):
+            for tie in items[::-1]:
+                roles: Options = {
+                    "items": [each for each in items if each != tie],
+                    "unranked": [tie],
+                }
+                yield Guess(merit + 1.1 * (not is_asked), options | roles)
+
+
+def _words_in(column: Column) -> tuple[list[str], list[str]]:
+    """Give the words that may name items, and those for a draw or for no answer."""
+    words = {fold(word): word for word in sorted(column.words)}
+    draws = [word for key, word in words.items() if OUTCOME_WORDS.get(key) == DRAW and key[1:]]
+    draws += [word for word in words.values() if re.fullmatch(r"-\d+|99+", word)]
+    items = [w for key, w in words.items() if key and key not in UNRANKED_WORDS and w not in draws]
+    are_sides = {OUTCOME_WORDS.get(fold(item)) for item in items} == {FIRST, SECOND}
+    are_names = may_name_items(column) and not (is_prose(column) or doubt_about_listed(items))
+    return items if (are_names or are_sides) and len(items) <= MOST_ITEMS else [], draws
+
+
+def marks(table: Table, request: Request) -> Iterator[Guess]:
+    """Find a 0/1 column for each item, with one mark in a row; or with a 1 and a -1."""
+    coded = [c for c in worth_trying(table) if c.vocabulary - UNRANKED_WORDS <= {"-1", "0", "1"}]
+    by_stem = sorted(stems.by_stem(coded).items(), key=lambda each: len(each[0]))
+    whole = stems.by_stem(table.columns)
+    for stem, own in {tuple(own.values()): (stem, own) for stem, own in by_stem}.values():
+        cells = np.column_stack([column.head.folded for column in own.values()])
+        n_best, n_worst = ((cells == code).sum(axis=1) for code in ("1", "-1"))
+        if n_best.max() != 1 or n_best.mean() < 1 / 2:
+            continue
+        if n_worst.any() and (n_best == n_worst).mean() >= NEARLY_ALL:
+            merit, options = guess_at("wide", 6, table, list(own.values()))
+            yield Guess(merit, options | {"best": "highest", "blanks": "absent"})
+        elif own == whole[stem] and all(column.name != stem for column in table.columns):
+            with suppress(InputError):
+                named, asking = with_choice_named(table, stem), request.changed({"chosen": stem})
+                yield from (*attributes(named, asking), *answers(named, asking))
+
+
+def are_choices(columns: list[Column], request: Request) -> bool:
+    """People give one answer in several tasks, but not one item several places."""
+    if positions.share_items(columns, MOST_CLASHES):
+        return False
+    is_asked = SPEAKS_OF_CHOOSING.search(headings.heading_text(columns[:1]))
+    return bool(is_asked) or sampled(columns[0], request.conventions) is None

@@ -1,0 +1,109 @@
+"""Guesses at what says which of two contestants won."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ranksurv.core.arrays import Array
+from ranksurv.files import headings
+from ranksurv.files.headings import has_word
+from ranksurv.files.layouts import best_worst_rows, pairs, row_roles
+from ranksurv.files.request import Request
+from ranksurv.files.search.guess import (
+    HEADING,
+    MOST_ITEMS,
+    SCORES,
+    Guess,
+    guess_at,
+    is_low_good_in,
+    numbers_of,
+)
+from ranksurv.files.table import Column, Table, fold
+from ranksurv.rankings.pairs import FIRST, OUTCOME_WORDS, SECOND
+
+FEW_CODES = 7  # in a column that says who won
+
+
+def of_a_pair(
+    table: Table, request: Request, pair: Sequence[Column], others: list[Column]
+) -> Iterator[Guess]:
+    """Find what may say who won: a name, a code, a margin, or two scores."""
+    for ends in headings.paired_by_heading(
+        pair, best_worst_rows.BEST_WORDS, best_worst_rows.WORST_WORDS
+    ):
+        yield guess_at("tricot", 2.5, table, ends)
+    numbers = {}
+    for column in others:
+        if (each := numbers_of(column.head, request)) is not None:
+            numbers[column] = each[column.head.codes]
+        named = HEADING * has_word(column, pairs.OUTCOME_HEADINGS | pairs.MARGIN_WORDS)
+        named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or row_roles.is_called_id(column))
+        guess = guess_at("pairs", named, table, [*pair, column])
+        if (won := pairs.winners(column, pair)) is not None and np.nanstd(won) > 0:
+            is_plain = column not in numbers or len(column.vocabulary) > FEW_CODES
+            yield guess._replace(merit=guess.merit + 1 + 2 * is_plain + _consistency(pair, won))
+        elif column in numbers and np.nanmin(numbers[column], initial=0) < 0:
+            merit = guess.merit + 1 + _consistency(pair, np.sign(numbers[column]))
+            yield from guess._replace(merit=merit).either_way(False)
+        elif 1 < len(column.vocabulary) <= FEW_CODES:
+            yield from _coded(guess, column.head, pair, numbers.get(column))
+    for scores in combinations(list(numbers)[:MOST_ITEMS], 2):
+        is_sided = pairs.differ_alike(scores, pair)
+        gaps = 1, pair[1].position - pair[0].position
+        is_like = pairs.are_named_alike(scores) or scores[1].position - scores[0].position in gaps
+        first, second = (numbers[column] for column in pairs.in_side_order(scores, pair))
+        if (is_sided or is_like) and _overlap(first, second) and not _is_trait(pair[0], scores[0]):
+            is_named = has_word(scores[0], pairs.SCORE_WORDS) or is_low_good_in(scores)
+            merit = is_sided + HEADING * is_named + _consistency(pair, np.sign(first - second))
+            guess = guess_at("pairs", merit, table, [*pair, *pairs.in_side_order(scores, pair)])
+            is_low_good = is_low_good_in(scores) or has_word(scores[0], pairs.AGAINST_WORDS)
+            yield from guess.either_way(is_low_good, SCORES + is_named)
+
+
+def _coded(
+    guess: Guess, column: Column, pair: Sequence[Column], numbers: Array | None
+) -> Iterator[Guess]:
+    """Take a few codes for a scale, or two of them for the sides and the rest for no result."""
+    codes = [column.texts[k] for k in np.argsort(-column.frequencies, kind="stable")]
+    codes = [code for code in codes if fold(code) not in pairs.MISSING_WORDS | {""}]
+    cells = np.array(column.texts, object)[column.codes]
+    if numbers is not None and len(codes) > 2:
+        merit = guess.merit + _consistency(pair, numbers) - (guess.merit < HEADING)
+        yield from guess._replace(merit=merit).either_way(False, 0.5)
+    ways = []
+    for sides in combinations(codes[:3], 2):
+        rest = [code for code in codes if code not in sides]
+        won = np.select([cells == side for side in sides], [1, -1], np.nan)
+        merit = guess.merit + _consistency(pair, won) + 3 * (~np.isnan(won)).mean() - 2.6
+        ways.append(Guess(merit, guess.options | ({"unranked": rest} if rest else {})))
+        if {OUTCOME_WORDS.get(fold(side)) for side in sides} == {FIRST, SECOND}:
+            yield ways.pop()._replace(merit=max(merit, guess.merit) + 2)
+            return
+    for way in sorted(ways, key=lambda way: -way.merit)[: 1 + (len(codes) == 3)]:
+        yield from way.either_way(False, 0.2)
+
+
+def _consistency(pair: Sequence[Column], outcome: Array) -> float:
+    """Give up to 2 if contestants who raise the outcome on one side lower it on the other."""
+    is_known = ~np.isnan(outcome)
+    if not is_known.any() or not (spread := outcome[is_known].std()):
+        return 0
+    scaled = (outcome[is_known] - outcome[is_known].mean()) / spread
+    code = pd.factorize(np.concatenate([c.head.folded[is_known] for c in pair]))[0].reshape(2, -1)
+    sums, sizes = (
+        [np.bincount(side, weights, code.max() + 1) for side in code] for weights in (scaled, None)
+    )
+    return float(np.clip(-np.dot(*sums) / np.sqrt(np.dot(*sizes) or 1) / 2, -2, 2))
+
+
+def _overlap(first: Array, second: Array) -> bool:
+    """Say whether each of two columns of numbers is now and then the greater."""
+    n_above, n_below = (first > second).sum(), (first < second).sum()
+    return bool(min(n_above, n_below) > (n_above + n_below) / 20)
+
+
+def _is_trait(item: Column, column: Column) -> bool:
+    """Say whether each item always has the same number, as it has one height or one id."""
+    return row_roles.repeats(item) and not row_roles.Grouping(item).varies(column)

@@ -1,0 +1,60 @@
+"""What the families of guesses share: the columns worth trying, and the scale of merit."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from ranksurv.core.arrays import Array
+from ranksurv.files import headings
+from ranksurv.files.headings import has_word, span
+from ranksurv.files.layouts.rank_columns import meanings, sampled
+from ranksurv.files.request import Options, Request
+from ranksurv.files.table import Column, Table
+
+LEAST_MERIT = 2.5
+HEADING = 1.5  # the merit of a heading that suits the outcome
+SCORES, RANKS = 0.9, 2.5  # what a guess loses when it is turned to run from the other end
+MOST_TRIED = 120  # columns
+MOST_ITEMS = 24  # columns, tried as the item or as a score
+MOST_CLASHES = 0.1  # of the rows may show an item twice
+DATE_OR_FRACTION = re.compile(r"\d{1,4}[-/.:]\d\d?[-/.:]\d+.*|.*\d:\d\d:\d\d.*|-?\d*\.\d*[1-9]\d*")
+
+
+class Guess(NamedTuple):
+    """Options of `read`."""
+
+    merit: float
+    options: Options
+
+    def either_way(self, is_low_good: bool, loss: float = SCORES) -> list["Guess"]:
+        ends = ("lowest", "highest") if is_low_good else ("highest", "lowest")
+        return [Guess(self.merit - k * loss, self.options | {"best": ends[k]}) for k in (0, 1)]
+
+
+def worth_trying(table: Table) -> list[Column]:
+    """List the columns that vary. Of too many, dates and fractions go first, and then the last."""
+    varying = (column for column in table.columns if len(column.head.texts) > 1)
+    tried = list(islice((c for c in varying if not headings.is_beside_answers(c)), 4 * MOST_TRIED))
+    kept = set(sorted(tried, key=lambda column: not may_name_items(column))[:MOST_TRIED])
+    return [column for column in tried if column in kept]
+
+
+def numbers_of(column: Column, request: Request) -> Array | None:
+    """Give the number in each text, if the column is one of numbers."""
+    is_numeric = sampled(column, request.conventions) is not None
+    return meanings(column, request.conventions)[0] if is_numeric else None
+
+
+def may_name_items(column: Column) -> bool:
+    return not any(map(DATE_OR_FRACTION.fullmatch, column.head.texts[:3]))
+
+
+def guess_at(layout: str, merit: float, table: Table, columns: Sequence[Column]) -> Guess:
+    """Guess at some columns. The less of the table they leave unexplained, the better."""
+    options: Options = {"columns": span(columns), "layout": layout}
+    return Guess(merit + len(columns) / len(table.columns), options)
+
+
+def is_low_good_in(columns: Sequence[Column]) -> bool:
+    return has_word(columns[0], headings.RANK_WORDS | headings.TIME_WORDS)
