@@ -11,6 +11,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+from file_support import answers, permutations, refusal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import FILES, close, noted, shared
@@ -18,34 +19,9 @@ from support import FILES, close, noted, shared
 import ranksurv as rs
 from ranksurv.files.reader import clean_csv
 from ranksurv.rankings.rankings import long_of
-from ranksurv.rankings.translate import spelled
 
 MISREAD = json.loads((FILES / "misread" / "expected.json").read_text())
 TREES = ["Ash", "Box", "Elm", "Fir", "Oak", "Yew"]
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="a.csv"):
-        text = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return save
-
-
-def answers(rankings):
-    return [spelled(long_of(rankings), k) for k in range(len(rankings))]
-
-
-def refusal(path, **options):
-    with pytest.raises(rs.InputError) as error:
-        rs.read(path, **options)
-    return error.value
-
-
-def permutations(n_rows, n_items, seed=0):
-    return np.random.default_rng(seed).random((n_rows, n_items)).argsort(axis=1) + 1
 
 
 @pytest.mark.parametrize("name", [name for name in MISREAD if "flags" in MISREAD[name]])

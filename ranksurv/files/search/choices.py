@@ -13,6 +13,7 @@ from ranksurv.files.cells import UNRANKED_WORDS
 from ranksurv.files.headings import has_role, has_word
 from ranksurv.files.labels import doubt_about_listed, is_prose
 from ranksurv.files.layouts import pairs, positions, slots, stems
+from ranksurv.files.layouts.chosen_rows import is_mark
 from ranksurv.files.layouts.rank_columns import NEARLY_ALL, sampled
 from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import with_choice_named
@@ -96,12 +97,13 @@ def marks(table: Table, request: Request) -> Iterator[Guess]:
         elif own == whole[stem] and all(column.name != stem for column in table.columns):
             with suppress(InputError):
                 named, asking = with_choice_named(table, stem), request.changed({"chosen": stem})
-                yield from (*attributes(named, asking), *answers(named, asking))
+                yield from (Guess(m + 2, options) for m, options in attributes(named, asking))
+                yield from answers(named, asking)
 
 
 def are_choices(columns: list[Column], request: Request) -> bool:
     """People give one answer in several tasks, but not one item several places."""
-    if positions.share_items(columns, MOST_CLASHES):
+    if positions.share_items(columns, MOST_CLASHES) or is_mark(columns[0]):
         return False
     is_asked = SPEAKS_OF_CHOOSING.search(headings.heading_text(columns[:1]))
     return bool(is_asked) or sampled(columns[0], request.conventions) is None

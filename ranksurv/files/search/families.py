@@ -19,12 +19,20 @@ from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import Series, series_among, stack
 from ranksurv.files.search.choices import answers, are_choices, attributes, marks
 from ranksurv.files.search.grids import grids, lists
-from ranksurv.files.search.guess import LEAST_MERIT, MOST_TRIED, Guess, worth_trying
+from ranksurv.files.search.guess import (
+    LEAST_MERIT,
+    MOST_CLASHES,
+    MOST_TRIED,
+    Guess,
+    may_name_items,
+    worth_trying,
+)
 from ranksurv.files.search.rows import one_race, row_per_item
 from ranksurv.files.search.shown import items_in_columns
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold, named_columns
 
 STACKING = 0.5  # what a guess loses if tasks must be stacked for it
+WHOLE_SERIES = 1.5  # what it gains by reading all the choices, where one alone would be proposed
 MOST_LENGTHS = 4  # of series of tasks
 Family = Callable[[Table, Request], Iterator[Guess]]
 ROW_PER_ANSWER = items_in_columns, grids, lists, attributes, answers, marks
@@ -56,7 +64,8 @@ def _of_tasks(table: Table, request: Request, series: Series) -> Iterator[Guess]
         is_bare = "items" in options and "stems" not in options
         if set(names) <= set(series) and (not is_bare or are_choices(series[names[0]], request)):
             used = [column for column in own if any(column in series[name] for name in names)]
-            yield Guess(merit - STACKING * (not is_bare), {"tasks": span(used), **options})
+            merit += WHOLE_SERIES * (not is_bare) if "chosen" in options else -STACKING
+            yield Guess(merit, {"tasks": span(used), **options})
 
 
 def _likely_tasks(table: Table) -> list[Series]:
@@ -74,7 +83,11 @@ def _likely_tasks(table: Table) -> list[Series]:
 def _are_repeats(columns: list[Column]) -> bool:
     """Say whether columns hold the same kind of thing, but are not places in one list."""
     uses = Counter(chain(*(column.vocabulary for column in columns)))
-    return len(uses) < uses.total() and not positions.are_named_places(columns)
+    are_alike = len(uses) < uses.total() or not any(map(may_name_items, columns))
+    are_places = positions.are_named_places(columns) and positions.share_items(
+        columns, MOST_CLASHES
+    )
+    return are_alike and not are_places
 
 
 def _guesses(table: Table, request: Request, families: Sequence[Family]) -> Iterator[Guess]:

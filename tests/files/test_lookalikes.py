@@ -1,0 +1,121 @@
+"""Simulated tables that look like rankings, and are none or hide a slip."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from file_support import answers, permutations, refusal
+from support import noted
+
+import ranksurv as rs
+
+TEAMS = ["Ash", "Box", "Elm", "Fir", "Oak", "Yew"]
+
+
+def lookalikes():
+    rng, n = np.random.default_rng(0), 120
+    tags = [";".join(rng.permutation(TEAMS)[: min(rng.geometric(0.6), 5)]) for _ in range(n)]
+    served = np.array(TEAMS)[permutations(20, 6) - 1].ravel()
+    tasting = {"judge": np.arange(n) // 6, "Rank": np.arange(n) % 6 + 1, "product": served}
+    lines = {"text": np.arange(n) // 3, "line": np.arange(n) % 3 + 1}
+    wins = rng.permutation(20)
+    return {
+        "set phrases": {"tenure": rng.choice(["0 to 2 years", "2 to 5 years", "5+ years"], n)},
+        "tags": {"id": range(n), "themes": tags},
+        "legs of a trip": {"trip": [" | ".join(rng.choice(TEAMS[:3], 3)) for _ in range(n)]},
+        "codes down a column": {
+            "review": [f"r{k}" for k in range(n)],
+            "question": np.arange(n) + 1,
+            "reviewer": 1,
+            "code": rng.integers(1, 4, n),
+        },
+        "an order of serving": tasting | {f"note{k}": rng.integers(0, 2, n) for k in range(8)},
+        "numbered lines": lines | {"part": ["a", "b", "c"] * 40, "word": rng.choice(TEAMS, n)},
+        "teams": {f"rider{k}": served[k::6] for k in range(1, 4)},
+        "standings": {"club": [f"c{k}" for k in range(20)], "W": wins, "L": 21 - wins},
+        "tallies": {
+            "player": [f"p{k}" for k in range(20)],
+            **{place: rng.choice(["", "", "1", "2", "3"], 20) for place in ("1st", "2nd", "3rd")},
+        },
+        "days of follow-up": {
+            "id": np.arange(n) // 6,
+            "time": 6,
+            "status": [0] * 5 * 20 + [1] * 20,
+        },
+    }
+
+
+@pytest.mark.parametrize("name", lookalikes())
+def test_they_are_not_read_unasked(name):
+    assert "No ranking is evident" in str(refusal(pd.DataFrame(lookalikes()[name])))
+
+
+def games(n=90):
+    rng = np.random.default_rng(1)
+    sides = np.array(TEAMS)[permutations(n, 6)[:, :2] - 1]
+    result = rng.choice(["W", "L", "D"], n)
+    return pd.DataFrame(
+        {"date": [f"d{k}" for k in range(n)], "team": sides[:, 0], "opponent": sides[:, 1]}
+    ).assign(result=result)
+
+
+def turned(table):
+    swapped = table.rename(columns={"team": "opponent", "opponent": "team"})
+    return swapped.assign(result=table["result"].map({"W": "L", "L": "W", "D": "D"}))
+
+
+def test_a_game_listed_from_both_sides_counts_once():
+    table = pd.concat([games(), turned(games())], ignore_index=True)
+    error = refusal(table)
+    assert "90 games are listed from both sides" in str(error)
+    once, twice = (rs.read(table, **options) for options in error.proposals[:2])
+    assert len(once) == 90 and once.mean_ranks().equals(rs.read(games()).mean_ranks())
+    assert len(twice) == 180 and noted(twice, "would count twice")
+
+
+def test_a_judge_who_sees_both_orders_gives_two_verdicts():
+    again = turned(games()).assign(result=games()["result"].sample(frac=1, random_state=0).values)
+    assert len(rs.read(pd.concat([games(), again], ignore_index=True))) == 180
+
+
+def test_a_team_under_two_names_makes_us_ask():
+    table = games(300).replace({"team": {"Oak": "Oak United"}})
+    assert "'Oak' and 'Oak United' never meet" in str(refusal(table))
+
+
+def test_a_candidate_with_a_number_in_the_first_place_only_is_one():
+    table = pd.DataFrame(np.array(TEAMS)[permutations(200, 3) - 1], columns=["1st", "2nd", "3rd"])
+    rankings = rs.read(table.replace({"1st": {"Ash": "Ash (5931)"}}))
+    assert answers(rankings) == answers(rs.read(table)) and noted(rankings, "'Ash (5931)'")
+
+
+def test_a_code_names_the_item_if_that_place_is_empty():
+    table = pd.DataFrame(
+        [[4, 1, 2, 2], [3, 4, None, 4], [2, 3, 1, 1], [1, 3, None, 3]] * 5,
+        columns=["option_1", "option_2", "option_3", "choice"],
+    )
+    assert answers(rs.read(table))[:2] == ["2 > (4, 1)", "4 > (3)"]
+
+
+def test_a_code_that_fits_both_the_item_and_its_place_is_refused():
+    table = pd.DataFrame(permutations(30, 3), columns=["option_1", "option_2", "option_3"])
+    error = refusal(table.assign(choice=[1, 2, 3] * 10))
+    assert "could be the item chosen, or its place" in str(error)
+
+
+def test_ranks_of_slots_go_to_the_items_in_them():
+    shown = np.array([201, 305, 410, 522, 637])[permutations(30, 5)[:, :3] - 1]
+    table = pd.DataFrame(shown, columns=["variety_a", "variety_b", "variety_c"])
+    table[["rank_variety_a", "rank_variety_b", "rank_variety_c"]] = ranks = permutations(30, 3, 1)
+    assert answers(rs.read(table))[0] == " > ".join(map(str, shown[0][np.argsort(ranks[0])]))
+
+
+def test_the_systems_are_the_contestants_and_not_their_answers(saved):
+    records = [
+        {"output_1": f"{k % 7} " * 150, "system_1": "old", "output_2": f"{k % 5} " * 150}
+        | {"system_2": "new", "preference": 1 + (k % 3 > 0)}
+        for k in range(30)
+    ]
+    path = saved(json.dumps(records), "a.json")
+    assert answers(rs.read(path, **refusal(path).proposals[0]))[:2] == ["old > new", "new > old"]

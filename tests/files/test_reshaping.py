@@ -1,0 +1,157 @@
+"""Bare first choices, tasks side by side, single races and published ballots, all made up."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from file_support import answers, permutations, refusal
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import close, noted
+
+import ranksurv as rs
+
+
+def proposed(table):
+    return rs.read(table, **refusal(table).proposals[0])
+
+
+def test_a_bare_choice_has_the_log_odds_of_its_shares():
+    table = pd.DataFrame({"age": range(20, 80), "mode": ["bus"] * 10 + ["car"] * 50})
+    assert refusal(table).proposals[0] == {"chosen": "mode", "items": ["bus", "car"]}
+    close(rs.fit(proposed(table), engine="native").params_, [np.log(5)], 1e-8)
+
+
+@pytest.mark.parametrize("cells", [["Model A", "Model B", "Tie"], [0, 1, -1]])
+def test_a_draw_or_a_missing_code_is_no_item(cells):
+    rankings = proposed(pd.DataFrame({"winner": cells * 9}))
+    assert list(map(str, rankings.items)) == list(map(str, cells[:2]))
+
+
+def test_a_choice_may_be_a_column_of_marks_for_each_item():
+    rng = np.random.default_rng(0)
+    named = pd.DataFrame(rng.random((40, 3)), columns=["cost_1", "cost_2", "cost_3"])
+    pick = rng.integers(1, 4, 40)
+    marked = named.assign(**{f"choice_{k}": (pick == k) * 1 for k in (1, 2, 3)})
+    expected = rs.read(named.assign(choice=pick), chosen="choice").to_long()
+    pd.testing.assert_frame_equal(proposed(marked).to_long(), expected)
+    assert "Row 1 marks several" in str(
+        refusal(marked.assign(choice_1=1, choice_2=1), chosen="choice")
+    )
+
+
+@settings(max_examples=10)
+@given(n_tasks=st.integers(3, 5), n_items=st.integers(2, 4), seed=st.integers(0, 99))
+def test_stacked_tasks_keep_their_own_attributes_and_their_person(n_tasks, n_items, seed):
+    rng, n = np.random.default_rng(seed), 30
+    values = {stem: rng.random((n, n_tasks, n_items)).round(3) for stem in ("cost", "wait")}
+    pick = rng.integers(0, n_items, (n, n_tasks))
+    wide = {"age": rng.integers(20, 70, n)}
+    for task in range(n_tasks):
+        wide[f"choice{task + 1}"] = pick[:, task] + 1
+        for stem, each in values.items():
+            wide |= {f"{stem}_{task + 1}_{k + 1}": each[:, task, k] for k in range(n_items)}
+    table = pd.DataFrame(wide)
+    rankings = rs.read(table, tasks=f"2:{len(wide)}")
+    long = rankings.to_long()
+    close(long["cost"], values["cost"].ravel(), 1e-12)
+    assert (long["rank"] == 1).tolist() == (pick[..., None] == np.arange(n_items)).ravel().tolist()
+    assert long["age"].tolist() == wide["age"].repeat(n_tasks * n_items).tolist()
+    assert rankings.ranker == "respondent_row" and long["respondent_row"].nunique() == n
+    found = [rs.read(table, **each) for each in refusal(table).proposals]
+    assert any(each.to_long().equals(long) for each in found)
+
+
+def test_best_worst_sets_side_by_side():
+    sets = permutations(120, 5).reshape(40, 3, 5)
+    codes = np.choose(sets - 1, [1, 0, -1, np.nan, np.nan]).reshape(40, -1)
+    headings = [
+        f"set{task}{item}" for task in (1, 2, 3) for item in ["Ash", "Box", "Elm", "Fir", "Oak"]
+    ]
+    rankings = proposed(pd.DataFrame(codes, columns=headings))
+    assert rankings.to_long()["rank"].tolist() == sets[sets <= 3].tolist()
+
+
+def test_tasks_must_repeat():
+    table = pd.DataFrame({"a1": [1, 2], "a2": [2, 1], "b1": [1, 2]})
+    assert "come once for each task" in str(refusal(table, tasks="1:3"))
+
+
+def test_one_race_is_a_cox_model_of_the_order_of_finishing():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"name": [f"r{k}" for k in range(50)], "age": rng.normal(40, 9, 50)})
+    table["place"] = rng.permutation(50) + 1
+    assert refusal(table).proposals[0] == {"layout": "race", "item": "name", "rank": "place"}
+    expected = rs.fit_cox(table.assign(done=1), "place", "done", formula="age", engine="native")
+    close(rs.fit(proposed(table), "age", engine="native").params_, expected.params_, 1e-8)
+
+
+def test_a_square_of_wins_needs_no_row_names(saved):
+    long = proposed(saved("A,B,C\n0,7,2\n3,0,4\n8,6,0\n")).to_long()
+    assert long[long["rank"] == 1].groupby("item", observed=True)["count"].sum().tolist() == [
+        9,
+        7,
+        14,
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["8: B\n3: A>C\n2: C > A=B\n", "# poll\nB * 8\nA>C * 3\nC>A=B * 2\n"],
+)
+def test_counted_lines(saved, text):
+    rankings = rs.read(saved(text, "a.txt"))
+    assert answers(rankings) == ["B > (A, C)", "A > C > (B)", "C > A = B"]
+    assert rankings.to_long().groupby("id")["count"].first().tolist() == [8, 3, 2]
+    assert "Line" in str(refusal(saved(text + "C>A\n", "a.txt")))
+
+
+def test_counted_lists_in_brackets(saved):
+    rankings = rs.read(saved("1, 2, 3\n(3, 1) : 58\n(2, 1, 3) : 4\n(1) : 9\n", "a.txt"))
+    assert answers(rankings)[0] == "3 > 1 > (2)" and noted(rankings, "Skipped 1 line")
+
+
+PABULIB = """META
+key;value
+num_votes;2
+vote_type;{}
+PROJECTS
+project_id;name
+7;Park
+8;Pool
+9;Path
+VOTES
+voter_id;vote;points
+1;9,7;1,4
+2;8;5
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "first"),
+    [
+        ("ordinal", "Path > Park > (Pool)"),
+        ("approval", "Park = Path > (Pool)"),
+        ("cumulative", "Park > Path > (Pool)"),
+    ],
+)
+def test_pabulib(saved, kind, first):
+    text = PABULIB.format(kind)
+    assert answers(rs.read(saved(text, "a.pb")))[0] == first
+    assert "promises 2 votes" in str(refusal(saved(text.removesuffix("2;8;5\n"), "a.pb")))
+
+
+def test_a_tally_sheet_gives_the_rank_of_each_option(saved):
+    legend = "   Option 1--->: Ash\n /  Option 2-->: Box\n |/  Option 3->: Elm\n"
+    rankings = rs.read(saved(f"Tally\n{legend}V: 231\tx\nV: -11\ty\n", "a.txt"))
+    assert answers(rankings) == ["Elm > Ash > Box", "Box = Elm > (Ash)"]
+
+
+def test_quotation_marks_between_tabs_may_be_text(saved):
+    rankings = rs.read(saved('winner\tloser\tremark\nA\tB\t"so" he said\nB\tA\t"cut\n', "a.tsv"))
+    assert rankings.to_long()["remark"].tolist()[::2] == ['"so" he said', '"cut']
+
+
+def test_a_second_header_row_may_hold_numbers(saved):
+    text = "Use,Version,,Rank these,,\nResponse,1.1,1.2,Ash,Box,Elm\n"
+    text += "".join(f"yes,1.1,,{a},{b},{c}\n" for a, b, c in permutations(20, 3))
+    assert rs.read(saved(text)).items == ["Ash", "Box", "Elm"]
