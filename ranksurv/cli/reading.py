@@ -27,7 +27,7 @@ def add_file_format(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, Excel, JSON, dta, sas7bdat, xpt, sav, Parquet, PrefLib or BLT",
+        help="CSV, Excel, JSON, dta, sas7bdat, xpt, sav, Parquet, PrefLib, BLT or Pabulib",
     )
     add = parser.add_argument_group("the file's format (found by default)").add_argument
     add("--sheet", help="of a workbook")

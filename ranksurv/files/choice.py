@@ -153,11 +153,17 @@ def _with_guesses(
         return found
     known = {_fingerprint(each.trial) for each in found}
     guesses = [each for each in _searched(load, request) if _fingerprint(each.trial) not in known]
-    if found and not best.reading.HAS_ROW_PER_ITEM:  # only another question is worth adding
-        used = {column.position for each in found for column in each.trial.reading.columns}
-        last = [(each, each.trial.reading.columns[-1].position) for each in guesses]
-        guesses = [each for each, at in last if at not in used or "tasks" in each.options]
+    if found and not best.reading.HAS_ROW_PER_ITEM:
+        guesses = [each for each in guesses if _is_another_question(each, found)]
     return found[: MOST_PROPOSED // 2] + guesses[:3] + found[MOST_PROPOSED // 2 :] + guesses[3:]
+
+
+def _is_another_question(guess: Proposal, found: list[Proposal]) -> bool:
+    """Say whether a guess has columns of its own. Contestants may have another outcome."""
+    readings = [each.trial.reading for each in found]
+    used = {c.position for each in readings for c in each.columns[2 * isinstance(each, Pairs) :]}
+    is_apart = used.isdisjoint(column.position for column in guess.trial.reading.columns)
+    return not guess.trial.reading.HAS_ROW_PER_ITEM and (is_apart or "tasks" in guess.options)
 
 
 def _unproved(

@@ -29,6 +29,8 @@ ROLES = {
     "trait": TRAIT.pattern,
     "chosen": r"(is|was)?(choice|chosen|choose|chose|selected|selection|picked|pick|preferred|won"
     r"|win|winner)(ind|flag|dummy|alt|option)?|decision|depvar|mode|modechoice|y|response|answer",
+    "first": r".*((first|fore|given)name)|first|vorname|pr.nom",
+    "last": r".*((last|sur|family)name)|last|nachname|nom",
     "available": r"(is)?(av|avail|available|availability|offered)",
 }
 SPEAKS_OF_RANKS = re.compile(r"rank|\border\b|prefer|choice|priorit|favou?rite|vot(e|ing)|ballot")
@@ -86,6 +88,13 @@ def _roles(heading: str) -> set[str]:
 def has_word(heading: Column | str, words: set[str]) -> bool:
     """Say whether any of the words stands in a heading."""
     return not words.isdisjoint(heading_words(getattr(heading, "name", heading)))
+
+
+def whole_name(column: Column, columns: Sequence[Column]) -> str:
+    """Give a heading, or ``first+last`` if the column holds one part of people's names."""
+    parts = [next((c for c in columns if has_role(c, role)), None) for role in ("first", "last")]
+    names = [part.name for part in parts if part]
+    return "+".join(names) if column in parts and len(names) == 2 else column.name
 
 
 def is_beside_answers(column: Column) -> bool:

@@ -22,7 +22,12 @@ from ranksurv.files.formats.typed import frame_table
 from ranksurv.files.labels import EXACT_NAMES, exact_names
 from ranksurv.files.layouts.entries import from_counted_orders
 from ranksurv.files.request import Request
-from ranksurv.files.reshaping import RESPONDENT, with_choice_named, with_row_per_task
+from ranksurv.files.reshaping import (
+    RESPONDENT,
+    with_choice_named,
+    with_names_joined,
+    with_row_per_task,
+)
 from ranksurv.files.table import Table, named_columns
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.rankings import Rankings
@@ -66,8 +71,8 @@ def read(
     Parameters
     ----------
     path : str, path or table
-        CSV or TSV, JSON or JSON Lines, Excel, Stata, SAS, SPSS, Parquet, PrefLib or BLT; or a
-        pandas, polars or Arrow table.
+        CSV or TSV, JSON or JSON Lines, Excel, Stata, SAS, SPSS, Parquet, or ballots as in PrefLib,
+        BLT or Pabulib; or a pandas, polars or Arrow table.
     columns : str or list of str, optional
         The ranking's columns: names, or ``"FIRST:LAST"`` as positions counted from 1.
     layout : str, optional
@@ -75,7 +80,7 @@ def read(
         ``best-worst``, ``maxdiff``, ``tricot``, ``marks``, ``voters``, ``race`` or ``survival``;
         found by default.
     id, item, rank, best, blanks, unranked, count, ranker
-        As in `Rankings.from_long`.
+        As in `Rankings.from_long`. An item whose name takes two columns is ``"first+last"``.
     event : str, optional
         In survival records, the column that is 1 for a ranked item. `rank` is then the time.
     chosen : str, optional
@@ -179,6 +184,8 @@ class Source:
         tables = [table for table in tables if request.sheet in (None, table.sheet)]
         if request.tasks:
             tables = [with_row_per_task(t, named_columns(t, request.tasks)) for t in tables]
+        if request.item:
+            tables = [with_names_joined(table, request.item) for table in tables]
         if request.chosen:
             tables = [with_choice_named(table, request.chosen) for table in tables]
         return [_meeting(table, request) for table in tables] if request.where else tables

@@ -92,3 +92,13 @@ def with_choice_named(table: Table, stem: str) -> Table:
     return replace(
         table, columns=[choice if c is first else c for c in table.columns if c not in rest]
     )
+
+
+def with_names_joined(table: Table, item: str) -> Table:
+    """Add the column ``first+last``, which joins the cells of those two, if they are there."""
+    names = [column.name for column in table.columns]
+    if item in names or not set(parts := item.split("+")) <= set(names):
+        return table
+    cells = zip(*(np.array(c.words, object)[c.codes] for c in map(table.find, parts)))
+    joined = Column.of(table.columns[-1].position + 1, item, list(map(" ".join, cells)))
+    return replace(table, columns=[*table.columns, joined])

@@ -38,6 +38,12 @@ def lookalikes():
             "player": [f"p{k}" for k in range(20)],
             **{place: rng.choice(["", "", "1", "2", "3"], 20) for place in ("1st", "2nd", "3rd")},
         },
+        "points given": {
+            "from": served[::6],
+            "to": served[1::6],
+            "total_points": wins + 3,
+            "jury_points": wins // 2,
+        },
         "days of follow-up": {
             "id": np.arange(n) // 6,
             "time": 6,

@@ -155,3 +155,17 @@ def test_a_second_header_row_may_hold_numbers(saved):
     text = "Use,Version,,Rank these,,\nResponse,1.1,1.2,Ash,Box,Elm\n"
     text += "".join(f"yes,1.1,,{a},{b},{c}\n" for a, b, c in permutations(20, 3))
     assert rs.read(saved(text)).items == ["Ash", "Box", "Elm"]
+
+
+def test_two_runners_with_one_surname_stay_apart():
+    names = [
+        ["Ann", "Lee"],
+        ["Bo", "Ng"],
+        ["Cy", "Ito"],
+        ["Di", "Lee"],
+        ["Ann", "Ng"],
+        ["Cy", "Ito"],
+    ]
+    table = pd.DataFrame(names * 6, columns=["First name", "Last name"])
+    table = table.assign(race=np.arange(36) // 3, place=permutations(12, 3).ravel())
+    assert proposed(table).items == ["Ann Lee", "Ann Ng", "Bo Ng", "Cy Ito", "Di Lee"]

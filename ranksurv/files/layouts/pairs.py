@@ -49,6 +49,7 @@ OUTCOME_HEADINGS = {
 SCORE_WORDS = {
     *("score", "scores", "goal", "goals", "points", "pts", "runs", "fthg", "ftag", "hg", "ag"),
 }
+WHOLE_WORDS = {"total", "sum", "overall", "final"}
 MARGIN_WORDS = {"margin", "diff", "difference"}
 AGAINST_WORDS = {"conceded", "against", "allowed", "lost", "missed", "loss", "losses"}
 LOSS_WORDS = {"loss", "losses"}
@@ -381,7 +382,9 @@ def _outcomes(pair: Sequence[Column], others: list[Column]) -> list[tuple[list[C
     for words in (TALLY_WORDS, SCORE_WORDS):
         numeric = [c for c in others if heading_words(c.name) & words and _are_counts(c)]
         if len(numeric) > 1:
-            found = _sided(numeric, pair) or [in_side_order(numeric[:2], pair)]
+            # Under total_points and jury_points stand two measures, not two sides.
+            is_plain = has_word(numeric[0], WHOLE_WORDS) == has_word(numeric[1], WHOLE_WORDS)
+            found = _sided(numeric, pair) or [in_side_order(numeric[:2], pair)] * is_plain
             return [(scores, True) for scores in found]
     headed = headed or [c for c in others if _is_final_score(c)]
     if headed or not _has_many_contestants(pair):

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
-from ranksurv.core.errors import InputError, plural, quote
-from ranksurv.core.messages import Exclusion
+from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
+from ranksurv.core.messages import Exclusion, Remedy
+from ranksurv.files.headings import whole_name
 from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
 from ranksurv.files.layouts.layout import Layout, Proof, SideColumns, names_of, side_columns
 from ranksurv.files.layouts.rank_columns import FEW_ANSWERS, read_marks, read_ranks
@@ -42,6 +43,8 @@ class RowPerItem(Layout):
     @property
     def pick(self) -> Options:
         options: Options = {role: columns[0].name for role, columns in self.roles.items()}
+        if self.item and self.request.item is None:
+            options["item"] = whole_name(self.item, self.table.columns)
         return options | {"id": [column.name for column in self.ids]}
 
     @property
@@ -59,6 +62,14 @@ class RowPerItem(Layout):
         """Convert all but the outcome, with one spelling for each item."""
         if self.item is None:
             return side_columns(self.table, self.request, self.columns, self.ids)
+        whole = whole_name(self.item, self.table.columns)
+        if whole != self.item.name and self.request.item is None:
+            parts = [self.table.find(name) for name in whole.split("+")]
+            if keys_of(parts).max() >= len(self.item.texts):
+                raise AmbiguousInputError(
+                    f"Different people share a name in {quote(self.item.name)}. Pass ",
+                    *(Remedy(item=whole), "."),
+                )
         exact = [column for column in self.table.columns if column.name == EXACT_NAMES]
         sides = side_columns(self.table, self.request, [*self.columns, self.item, *exact], self.ids)
         (items,), notes = ([exact_items(*exact)], []) if exact else items_across([self.item])

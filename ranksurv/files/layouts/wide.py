@@ -131,7 +131,7 @@ class Wide(Layout):
 
     def looks_like_ratings(self) -> bool:
         """Ratings are called so, or have a scale that does not go with the number of items."""
-        top, n_items = np.nanmax(self._sample), len(self.columns)
+        top, n_items = np.nanmax(self._sample, initial=0), len(self.columns)
         is_short = 2 < top < n_items and (~np.isnan(self._sample)).mean() > MOST
         is_called_so = self.says(SPEAKS_OF_RATINGS) and not self.says(re.compile("rank"))
         return bool(is_called_so or is_short or top > n_items) and not self.says(ORDINAL)

@@ -9,7 +9,7 @@ import numpy as np
 from ranksurv.core.arrays import Array, run_starts
 from ranksurv.files import headings
 from ranksurv.files.cells import UNRANKED_WORDS
-from ranksurv.files.headings import has_role, has_word
+from ranksurv.files.headings import has_role, has_word, whole_name
 from ranksurv.files.layouts import chosen_rows, long_ranks, pairs, row_roles, stems, wide
 from ranksurv.files.layouts.rank_columns import marks_in, meanings, sampled
 from ranksurv.files.request import Options, Request
@@ -44,7 +44,11 @@ def row_per_item(table: Table, request: Request) -> Iterator[Guess]:
     for column in columns[: long_ranks.MOST_RANKS_TRIED] if groups else []:
         if column.name != request.item and not has_role(column, "id"):
             found = sorted(_outcomes(column, groups, request), key=lambda guess: -guess.merit)
-            yield from (Guess(m + 3 / len(table.columns), options) for m, options in found[:4])
+            for merit, options in found[:4]:
+                if "item" in options and not request.item:
+                    item = next(each for each in columns if each.name == options["item"])
+                    options = options | {"item": whole_name(item, table.columns)}
+                yield Guess(merit + 3 / len(table.columns), options)
 
 
 def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[Group]:
@@ -70,7 +74,7 @@ def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[G
 
 
 def _item_merit(column: Column, request: Request) -> float:
-    is_called_so = has_role(column, "item") or has_role(column, "entrant")
+    is_called_so = any(has_role(column, role) for role in ("item", "entrant", "last"))
     is_other = (
         row_roles.is_called_id(column) or has_role(column, "trait") or has_role(column, "time")
     )
@@ -177,5 +181,5 @@ def one_race(table: Table, request: Request) -> Iterator[Guess]:
             is_named = row_roles.is_called_rank(column)
             if is_named or not is_counter or np.isnan(places).any():
                 yield guess._replace(merit=LEAST_MERIT + 0.5 + is_named / 2)
-        elif row_roles.is_called_score(column) or is_low_good_in([column]):
+        elif names and (row_roles.is_called_score(column) or is_low_good_in([column])):
             yield from guess._replace(merit=LEAST_MERIT + 0.7).either_way(is_low_good_in([column]))
