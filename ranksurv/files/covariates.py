@@ -109,6 +109,9 @@ def _decimal_mark(table: Table, columns: set[Column]) -> tuple[str, list[tuple[C
     """Go by the columns that only one mark can read, else by the separator. List the unclear."""
     votes, unclear = set(), []
     for column in sorted(columns, key=lambda column: column.position):
+        if column.is_measurement and table.separator:  # it was parsed with points
+            votes.add(".")
+            continue
         texts = [t for t in column.head.texts[:SAMPLE] if t and t.casefold() not in MISSING_WORDS]
         if marked := next((text for text in texts if "," in text or "." in text), ""):
             readable = [m for m, number in NUMBERS.items() if all(map(number.fullmatch, texts))]

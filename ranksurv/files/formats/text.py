@@ -67,7 +67,8 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
 def _refuse_binary(text: str) -> None:
     # The parser would stop at a zero byte anywhere; other control characters show near the start.
     start = text[:GUESSED_FROM]
-    if "\0" in text or sum(map(start.count, CONTROL)) > STRAY_CONTROLS * len(start):
+    n_controls = sum(start.count(each) for each in CONTROL if each in start)
+    if "\0" in text or n_controls > STRAY_CONTROLS * len(start):
         found = [at for at in map(text.find, CONTROL) if at >= 0]
         line = text.count("\n", 0, min(found)) + 1
         raise InputError(f"It has binary data in line {line}, so it is damaged or not a table.")
