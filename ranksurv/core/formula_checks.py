@@ -18,6 +18,8 @@ from ranksurv.core.messages import Remedy
 
 MANY_NUMBERS = 8  # fewer could be categories such as 1, 2, 3, "4 or more"
 NUMERAL = r"[-+]?[0-9.,]*[0-9]"
+FRACTION = r"-?[0-9]*\.[0-9]+"
+STRAY = 0.02  # of the rows; among decimals, so rare a word is no category
 ID_NAME = r"(?i:(?:^|[\W_])id$|^(?:index|row|obs|unnamed: \d+)$)|[a-z]I[Dd]$"
 FEWEST_ID_LEVELS = 10
 NEARLY_ALL = 0.9  # a column with this many levels per unit is an id, whatever its name
@@ -35,14 +37,19 @@ def check_text_columns(terms: list[Term], table: pd.DataFrame) -> list[str]:
     for name, column in _plain_columns(terms, table):
         if not is_categorical(column) or column.dtype == "category":
             continue
-        texts = to_categorical(column).categories.astype(str)
-        words = texts[~texts.str.fullmatch(NUMERAL)]
+        coded = to_categorical(column)
+        texts = coded.categories.astype(str)
+        words = texts[is_word := ~texts.str.fullmatch(NUMERAL)]
+        has_strays = (
+            texts.str.fullmatch(FRACTION).any()
+            and is_word[coded.codes[coded.codes >= 0]].mean() < STRAY
+        )
         if not len(words):
             notes.append(
                 f"Column {quote(name)} is text, so each of its {len(texts):,} numerals is a "
                 f"category. For one slope, convert it to numbers; to keep this, write C({name})."
             )
-        elif len(texts) - len(words) >= max(MANY_NUMBERS, 4 * len(words)):
+        elif has_strays or len(texts) - len(words) >= max(MANY_NUMBERS, 4 * len(words)):
             raise InputError(
                 f"Column {quote(name)} is mostly numbers, but also has {listing(words, 3)}. "
                 f"Correct or blank that, or write C({name}) to fit each value as a category."

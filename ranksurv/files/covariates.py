@@ -168,6 +168,7 @@ def _convert(table: Table, column: Column, mark: str, remarks: Remarks) -> Value
             own = _numbers(column, has_own, mark, remarks)
             numbers = np.where(has_own, own, _numbers(column, is_number, each, remarks))
             return _numeric(table, column, numbers, remarks)
+    is_number |= np.array([bool(NUMBERS[mark].fullmatch(text)) for text in texts])
     is_word = ~is_number & ~missing
     n_numbers, n_words = (column.frequencies[kind].sum() for kind in (is_number, is_word))
     if n_numbers > NUMBERS_PER_STRAY_WORD * n_words > 0:

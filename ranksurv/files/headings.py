@@ -182,7 +182,9 @@ def place_in(heading: str) -> tuple[str, int] | None:
     after_word = [m for m in found if re.search(rf"{PLACE_WORD}[ _#.]*$", text[: m.start()])]
     match = (before_word or after_word or ordinal or found)[-1]
     number = int(match[1]) if match[1] else ORDINALS.index(match[2]) + 1
-    rest = re.sub(r" ?\(\d+\)$", "", text[match.end() :])  # ES&S adds a code for each column
+    rest = re.sub(
+        r" ?\(\d+ ?[a-z]*\)$", "", text[match.end() :]
+    )  # a code, or the points that it gives
     return text[: match.start()] + ("#th" if match in ordinal else "#") + rest, number
 
 

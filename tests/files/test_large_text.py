@@ -81,3 +81,8 @@ def test_arrow_reads_a_regular_file_alone(item, separator):
         fast = read(text)
     assert fast == read(text, is_fast=False)
     assert fast[0][-1] == 2 + (N_ROWS - 1) * (1 + item.count("\n"))
+
+
+def test_a_cut_inside_the_last_quotes_is_found():
+    text = "\n".join(["id,item,x", *lines(), '9,a,"0.5'])
+    assert f"row {N_ROWS + 2} does not end properly" in read(text)

@@ -44,6 +44,10 @@ def lookalikes():
             "total_points": wins + 3,
             "jury_points": wins // 2,
         },
+        "line-ups": {
+            "players": [";".join(each) for each in (permutations(n, 30)[:, :3]).astype(str)]
+        }
+        | {f"stat{k}": rng.random(n) for k in range(30)},
         "days of follow-up": {
             "id": np.arange(n) // 6,
             "time": 6,
@@ -125,3 +129,20 @@ def test_the_systems_are_the_contestants_and_not_their_answers(saved):
     ]
     path = saved(json.dumps(records), "a.json")
     assert answers(rs.read(path, **refusal(path).proposals[0]))[:2] == ["old > new", "new > old"]
+
+
+def test_bare_pairs_in_json_may_be_matches(saved):
+    path = saved(json.dumps(games(30)[["team", "opponent"]].values.tolist()), "a.json")
+    assert refusal(path).proposals[:2] == [{"unlisted": "absent"}, {"unlisted": "below"}]
+
+
+def test_a_word_for_no_result_is_left_out_and_a_tie_is_kept():
+    table = games(30).drop(columns="result").assign(winner=games(30)["team"])
+    table.loc[:1, "winner"] = ["abandoned", "tied"]
+    assert refusal(table).proposals[0] == {"unranked": ["abandoned"]}
+
+
+def test_many_covariates_give_no_warning():
+    table = pd.DataFrame(np.arange(30 * 120).reshape(30, -1) / 7).add_prefix("x")
+    long = {"id": np.arange(30) // 3, "item": TEAMS[:3] * 10, "rank": permutations(10, 3).ravel()}
+    assert rs.read(pd.concat([pd.DataFrame(long), table], axis=1)).to_long().shape == (30, 123)

@@ -99,7 +99,8 @@ def _sniff(text: str) -> str:
         return within, widths.count(usual) / len(widths), usual
 
     best = max(SEPARATORS, key=evenness)
-    if not evenness(best)[0]:
+    is_spaced = len(samples[best][0]) == 1 and evenness(" ")[1] == 1 if samples[best] else False
+    if not evenness(best)[0] or (is_spaced and evenness(best)[1] < 0.9):
         widths = [len(cells) for cells in samples[" "]] or [1]
         has_row_names = len(widths) > 2 and set(widths[1:]) == {widths[0] + 1} != {2}
         return " " if evenness(" ")[1] == 1 or has_row_names else ONE_COLUMN

@@ -60,6 +60,8 @@ def _parsed(text: str, start: int, separator: str, are_numbers: list[bool]) -> T
     coded = pa.dictionary(pa.int32(), pa.string())
     types = {str(k): pa.float64() if number else coded for k, number in enumerate(are_numbers)}
     has_quotes = text.find('"', start) >= 0
+    if has_quotes and text.count('"', start) % 2:
+        return None  # Arrow would close a quote in which the file is cut off
     if has_quotes and ' "' in text and re.search(rf'[\n{re.escape(separator)}] +"(?!")', text):
         return None  # Arrow would keep the quotes of a cell that begins with a space
     parsing = csv.ParseOptions(

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import ranges
-from ranksurv.core.errors import InputError
+from ranksurv.core.errors import AmbiguousInputError, InputError
+from ranksurv.core.messages import Remedy
 from ranksurv.files.headings import SPEAKS_OF_RANKS, heading_text, is_beside_answers
 from ranksurv.files.labels import doubt_about_listed
 from ranksurv.files.layouts.entries import Entries, from_lists, refuse_answer_as_header
@@ -31,6 +32,7 @@ MOST_WORDS_USED_ONCE = 1 / 3  # free text has more
 MOST_SLIPS = 0.1  # of all entries
 PLACES_COMPARED = 20
 SINGLE_TAGS = 5  # for each of the longest lists
+MANY_COLUMNS = 25  # in such a table, lists of a few of the items may as well be line-ups
 FEW_COLUMNS = 3  # in such a table, the lists are what it is about
 
 
@@ -65,9 +67,26 @@ class ListInOneCell(Layout):
         long = from_lists(self.table, self.request, self.columns, entries)
         (heading,) = _split([column.name], splitter)
         refuse_answer_as_header([word for _, word in heading if word], entries)
+        self._ask_about_unlisted(long)
         return long.noting(
             first=[f"Split the lists at {repr(splitter) if splitter else 'each letter'}."]
         )
+
+    def _ask_about_unlisted(self, long: LongTable) -> None:
+        """Bare lists of one length, as JSON has them, are as often matches as the top few."""
+        table, request = self.table, self.request
+        is_bare = self.columns[0].name == "ranking" and not (table.separator or table.sheet)
+        lengths = set(np.bincount(long.group, long.ranked)) - {0}
+        if is_bare and len(lengths) == 1 and not (long.ranked.all() or request.unlisted):
+            raise AmbiguousInputError(
+                "Every list has the same number of the items. If only those were compared, pass ",
+                *(
+                    Remedy(unlisted="absent"),
+                    "; if all were on offer, ",
+                    Remedy(unlisted="below"),
+                    ".",
+                ),
+            )
 
     def rule(self, long: LongTable) -> str:
         return order_rule(self.request.for_lists, long, LIST_ENDS)
@@ -99,7 +118,8 @@ def _are_rankings(lists: list[list[str]], column: Column, n_columns: int) -> boo
     trails_off = lengths[0] > SINGLE_TAGS * lengths[-1]
     is_closed = column.texts[0].endswith(splitter)  # as a form closes what was ticked
     is_poll = splitter in ";|" and n_items <= FEW_ITEMS and not is_closed
-    return bool(is_even or (not trails_off and (is_poll or n_columns <= FEW_COLUMNS)))
+    is_about_them = n_columns <= FEW_COLUMNS or (is_even and n_columns <= MANY_COLUMNS)
+    return bool(not trails_off and (is_poll or is_about_them))
 
 
 def _split(texts: list[str], splitter: str) -> list[list[tuple[float, str]]]:

@@ -22,6 +22,7 @@ from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.translate import is_our_count
 
+MOST_APART = 50  # columns; pandas warns of a table with many more that it has not joined
 PAIRS_PER_ORDER = 7  # then chance leaves all the answers different once in a thousand times
 
 
@@ -150,7 +151,7 @@ def side_columns(
     frame = pd.DataFrame(
         {names[column]: values for column, values in converted.items()},
         index=table.rows,
-        copy=False,
+        copy=len(converted) > MOST_APART,
     )
     id = [names[column] for column in ids] or None
     return SideColumns(frame, id, names[count] if count else None, names, notes + doubts)

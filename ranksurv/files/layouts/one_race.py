@@ -6,12 +6,15 @@ from typing import Self
 
 import numpy as np
 
+from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError
 from ranksurv.core.messages import Remedy
 from ranksurv.files.layouts.layout import Proof
 from ranksurv.files.layouts.long_ranks import LongRanks
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table
+from ranksurv.rankings.conventions import RankConventions
+from ranksurv.rankings.long import LongTable
 
 
 class OneRace(LongRanks):
@@ -28,6 +31,15 @@ class OneRace(LongRanks):
         rank, item = table.find(request.rank), table.find(request.item) if request.item else None
         whole = replace(table, columns=[*table.columns, race])
         yield cls(whole, request, [rank], Proof.DECLARED, (race,), item)
+
+    def with_ranks(self, ranks: Array, conventions: RankConventions) -> LongTable:
+        if self.item and (is_twice := self.item.frequencies > 1).any():
+            raise InputError(
+                f"{self.table.where(self.item, is_twice)} comes more than once. Name a column that "
+                "tells all apart, such as their numbers, with ",
+                *(Remedy(item=...), "; or leave it out."),
+            )
+        return super().with_ranks(ranks, conventions)
 
     @property
     def roles(self) -> dict[str, Sequence[Column]]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array
+from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote
 from ranksurv.core.messages import Note, Remedy, SetAside
 from ranksurv.files.cells import MISSING_WORDS, UNRANKED_WORDS, rank_in
@@ -26,6 +27,7 @@ from ranksurv.rankings.long import LongTable
 from ranksurv.rankings.pairs import (
     DRAW,
     FIRST,
+    OUTCOME_WORDS,
     SCORE,
     SECOND,
     from_margins,
@@ -210,9 +212,11 @@ class Pairs(Layout):
             if names_one(outcome[0], self.columns[:2]).mean() > 1 / 2:
                 a, b, winner = (in_query(column.name) for column in self.columns)
                 rest = self.request.keeping([f"{winner} == {a} or {winner} == {b}"])
-                raise InputError(
-                    error.message, " To leave out such rows, pass ", rest, "."
-                ) from None
+                words = set(cells.dropna()) - set(_spelled(first)) - set(_spelled(second))
+                if len(strays := sorted(words - set(OUTCOME_WORDS))) in (1, 2):
+                    rest = Remedy(unranked=[*as_list(self.request.unranked), *strays])
+                advice = " To leave out such rows, pass "
+                raise InputError(error.message, advice, rest, ".") from None
             if best is None or (margin := _graded(cells)) is None:
                 raise
         margin = margin if best == "highest" else -margin

@@ -13,7 +13,7 @@ from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import AmbiguousInputError, InputError, listing, plural, quote, unknown
 from ranksurv.core.messages import Exclusion, Note, Remedy
-from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.cells import MISSING_WORDS, SKIP_WORDS
 from ranksurv.files.headings import ROLES, has_role, has_word
 from ranksurv.files.labels import as_items
 from ranksurv.files.layouts.layout import Layout, Proof
@@ -32,6 +32,7 @@ from ranksurv.rankings.long import LongTable
 # Where a heading may part: at a joint, around a number, or before a capital.
 CUT = re.compile(rf"[{re.escape(JOINT)}]+|(?<=\D)(?=\d)|(?<=\d)(?=\D)|(?<=[a-z])(?=[A-Z])")
 IS_AVAILABLE = re.compile(ROLES["available"])
+NO_CHOICE = MISSING_WORDS | SKIP_WORDS | {"not selected"}
 MOST_ITEMS = 60
 
 
@@ -182,6 +183,8 @@ class Stems(Layout):
         row, slot = np.nonzero(is_offered)
         score = np.where(pick[row] == slot, 1, np.inf)
         long = stack_attributes(self, attributes, row, slot, as_items(self.items, slot), score)
+        if skipped := [w for w, k in zip(self.columns[0].words, self._chosen()) if w and k < 0]:
+            long = long.noting(f"Read {listing(skipped)} as no choice.")
         if available is None:
             return long
         note = f"Left out {plural((~is_offered).sum(), 'item')} not marked in {quote(available)}."
@@ -235,7 +238,8 @@ def _picks(column: Column, request: Request) -> list[str]:
     """Fold each text of the choice, leaving empty those that mean no choice."""
     words = [fold(word).removesuffix(".0") for word in column.words]
     is_coded = request.conventions.is_unranked(pd.Series(column.texts, dtype=object))
-    return ["" if code or w in UNRANKED_WORDS - {"none"} else w for w, code in zip(words, is_coded)]
+    empty = NO_CHOICE - {fold(str(item)) for item in as_list(request.items)}
+    return ["" if code or word in empty else word for word, code in zip(words, is_coded)]
 
 
 def _endings(picks: list[str]) -> list[str]:

@@ -30,7 +30,7 @@ from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.pairs import DRAW, FIRST, OUTCOME_WORDS, SECOND
 
 SPEAKS_OF_CHOOSING = re.compile(
-    r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather"
+    r"prefer|favou?rite|cho(os|ic|se)|\bbest\b|\bvot(e|ing)|\bpick|rather|which .*\bmost\b"
 )
 
 
@@ -53,9 +53,9 @@ def answers(table: Table, request: Request) -> Iterator[Guess]:
         n_answers = (~column.blank_rows).sum()
         is_text = sampled(column, request.conventions) is None
         is_in_grid = (question := headings.question_of(column)) and questions[question] > 2
-        if not 1 < len(items) <= n_answers / 3 or (is_in_grid and not is_text):
-            continue
         is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
+        if not 1 < len(items) <= n_answers / 3 or (is_in_grid and not (is_text and is_named)):
+            continue
         is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
         merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
         merit += 2 * (bool(draws) and len(items) == 2)
@@ -75,9 +75,10 @@ def _words_in(column: Column) -> tuple[list[str], list[str]]:
     words = {fold(word): word for word in sorted(column.words)}
     draws = [word for key, word in words.items() if OUTCOME_WORDS.get(key) == DRAW and key[1:]]
     draws += [word for word in words.values() if re.fullmatch(r"-\d+|99+", word)]
-    items = [w for key, w in words.items() if key and key not in UNRANKED_WORDS and w not in draws]
+    items = [w for key, w in words.items() if key and key not in stems.NO_CHOICE and w not in draws]
     are_sides = {OUTCOME_WORDS.get(fold(item)) for item in items} == {FIRST, SECOND}
     are_names = may_name_items(column) and not (is_prose(column) or doubt_about_listed(items))
+    are_names &= not any(";" in item for item in items)  # several boxes were ticked
     return items if (are_names or are_sides) and len(items) <= MOST_ITEMS else [], draws
 
 

@@ -21,7 +21,7 @@ from ranksurv.files.search.guess import (
     numbers_of,
 )
 from ranksurv.files.table import Column, Table, fold
-from ranksurv.rankings.pairs import FIRST, OUTCOME_WORDS, SECOND
+from ranksurv.rankings.pairs import FIRST, OUTCOME_WORDS, SECOND, heading_words
 
 FEW_CODES = 7  # in a column that says who won
 
@@ -56,6 +56,7 @@ def of_a_pair(
         first, second = (numbers[column] for column in pairs.in_side_order(scores, pair))
         if (is_sided or is_like) and _overlap(first, second) and not _is_trait(pair[0], scores[0]):
             is_named = has_word(scores[0], pairs.SCORE_WORDS) or is_low_good_in(scores)
+            is_named &= "stamp" not in fold(scores[0].name)
             merit = is_sided + HEADING * is_named + _consistency(pair, np.sign(first - second))
             guess = guess_at("pairs", merit, table, [*pair, *pairs.in_side_order(scores, pair)])
             is_low_good = is_low_good_in(scores) or has_word(scores[0], pairs.AGAINST_WORDS)
@@ -81,6 +82,8 @@ def _coded(
         if {OUTCOME_WORDS.get(fold(side)) for side in sides} == {FIRST, SECOND}:
             yield ways.pop()._replace(merit=max(merit, guess.merit) + 2)
             return
+        if set(sides) == heading_words(pair[0].name) ^ heading_words(pair[1].name):
+            yield ways.pop()._replace(merit=max(merit, guess.merit) + 2)  # 1 for stim1, 2 for stim2
     for way in sorted(ways, key=lambda way: -way.merit)[: 1 + (len(codes) == 3)]:
         yield from way.either_way(False, 0.2)
 

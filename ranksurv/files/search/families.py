@@ -31,8 +31,8 @@ from ranksurv.files.search.rows import one_race, row_per_item
 from ranksurv.files.search.shown import items_in_columns
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold, named_columns
 
-STACKING = 0.5  # what a guess loses if tasks must be stacked for it
-WHOLE_SERIES = 1.5  # what it gains by reading all the choices, where one alone would be proposed
+STACKING = 1  # what a stacked grid or list loses, since any numbered questions can be stacked
+WHOLE_SERIES = 1.5  # what stacked choices gain over a reading of one of them
 MOST_LENGTHS = 4  # of series of tasks
 Family = Callable[[Table, Request], Iterator[Guess]]
 ROW_PER_ANSWER = items_in_columns, grids, lists, attributes, answers, marks
@@ -61,10 +61,12 @@ def _of_tasks(table: Table, request: Request, series: Series) -> Iterator[Guess]
             options["columns"] = [c.name for c in named_columns(stacked, options["columns"])]
         names = [*as_list(options.get("chosen")), *as_list(options.get("columns"))]
         names += [name for name in series for stem in as_list(options.get("stems")) if stem in name]
+        is_task = "chosen" in options or "blanks" in options  # a choice, or best and worst
         is_bare = "items" in options and "stems" not in options
         if set(names) <= set(series) and (not is_bare or are_choices(series[names[0]], request)):
             used = [column for column in own if any(column in series[name] for name in names)]
-            merit += WHOLE_SERIES * (not is_bare) if "chosen" in options else -STACKING
+            merit += WHOLE_SERIES * (is_task and not is_bare)
+            merit -= STACKING * (not is_task and options["layout"] != "pairs")
             yield Guess(merit, {"tasks": span(used), **options})
 
 

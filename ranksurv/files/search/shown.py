@@ -107,7 +107,7 @@ def _are_few_names(column: Column, request: Request) -> bool:
 def _set_merit(shown: Sequence[Column], request: Request) -> float:
     is_text = sampled(shown[0], request.conventions) is None
     merit = is_text + _avoidance(*shown[:2]) + pairs.are_named_alike(shown[:2]) / 2
-    merit -= is_prose(shown[0])
+    merit -= is_prose(shown[0]) + (not is_text and not _are_in_turn(*shown[:2])) / 2
     return merit - 2 * bool(doubt_about_listed(list(shown[0].vocabulary))) - 0.25 * (not is_text)
 
 

@@ -169,3 +169,26 @@ def test_two_runners_with_one_surname_stay_apart():
     table = pd.DataFrame(names * 6, columns=["First name", "Last name"])
     table = table.assign(race=np.arange(36) // 3, place=permutations(12, 3).ravel())
     assert proposed(table).items == ["Ann Lee", "Ann Ng", "Bo Ng", "Cy Ito", "Di Lee"]
+
+
+def test_a_word_for_no_answer_is_an_item_if_it_is_named_as_one():
+    table = pd.DataFrame({"end": ["Home", "Missing", "Sold"] * 4})
+    assert (
+        answers(rs.read(table, chosen="end", items=["Home", "Missing", "Sold"]))[1][:7] == "Missing"
+    )
+    assert noted(rs.read(table, chosen="end", items=["Home", "Sold"]), "'Missing' as no choice")
+
+
+def test_a_stray_word_among_few_decimals_is_named_and_stops_the_fit():
+    speed = ["5.5", "7", "8.5"] * 40
+    table = pd.DataFrame({"id": np.arange(120) // 3, "item": list("abc") * 40, "speed": speed})
+    table["rank"], table.loc[7, "speed"] = permutations(40, 3).ravel(), "?"
+    rankings = rs.read(table)
+    assert noted(rankings, "'?' in row 8, column 'speed'")
+    with pytest.raises(rs.InputError, match="mostly numbers"):
+        rs.fit(rankings, "speed")
+
+
+def test_spaces_may_part_fields_that_hold_commas(saved):
+    rows = "".join(f'"A" "B" "{remark}"\n"B" "A" "z"\n' for remark in ["x, y", "u, v, w", "s, t"])
+    assert answers(rs.read(saved('"winner" "loser" "remark"\n' + rows))) == ["A > B", "B > A"] * 3
