@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def console() -> int:
     """Run as a process of its own, which need not look for cycles among all that it imports."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     status = main()
     gc.freeze()
     return status

@@ -69,18 +69,23 @@ def _parsed(text: str, start: int, separator: str, are_numbers: list[bool]) -> T
     )
     converting = csv.ConvertOptions(column_types=types, null_values=NO_NUMBER, check_utf8=False)
 
+    pool = pa.system_memory_pool()  # so that NumPy can use the memory afterwards
+
     def parse(run: slice) -> pa.Table:
         lines = text[run].encode()
         whole = csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(lines))
-        return csv.read_csv(pa.py_buffer(lines), whole, parsing, converting)
+        return csv.read_csv(pa.py_buffer(lines), whole, parsing, converting, pool)
 
     def column(k: int) -> Column:
         if are_numbers[k]:
             runs = [run.to_numpy(zero_copy_only=False) for run in parsed[k].chunks]
             return Column.stored(k, "", pd.Series(np.concatenate(runs), copy=False))
         cells = parsed[k].combine_chunks()
-        distinct = Column.of(k, "", cells.dictionary.to_numpy(zero_copy_only=False))
-        return Column(k, "", distinct.codes[cells.indices.to_numpy()], distinct.texts)
+        texts, codes = cells.dictionary.to_numpy(zero_copy_only=False), cells.indices.to_numpy()
+        if list(map(str.strip, plain := texts.tolist())) == plain:
+            return Column(k, "", codes.astype(np.intp), plain)
+        trimmed = Column.of(k, "", texts)
+        return Column(k, "", trimmed.codes[codes], trimmed.texts)
 
     reuse_memory()
     try:
