@@ -189,6 +189,9 @@ def _begins_with_an_answer(table: Table, request: Request) -> bool:
         or (fold(column.name) in cells and sampled(column, request.conventions) is None)
         for column in table.columns
     )
+    numbers = [int(column.name) for column in table.columns if column.name.isdecimal()]
+    if numbers[3:] and numbers == list(range(len(numbers))):  # as pandas numbers its columns
+        return False
     return n_like > len(table.columns) / 2 and bool(table.separator or table.sheet)
 
 

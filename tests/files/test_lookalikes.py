@@ -48,6 +48,8 @@ def lookalikes():
             "players": [";".join(each) for each in (permutations(n, 30)[:, :3]).astype(str)]
         }
         | {f"stat{k}": rng.random(n) for k in range(30)},
+        "a log of trials": {"UserID": np.arange(n) // 6, "Order": np.arange(n) % 6 + 1}
+        | {name: rng.random(n) < 0.5 for name in ("left", "right", "same", "late")},
         "days of follow-up": {
             "id": np.arange(n) // 6,
             "time": 6,

@@ -34,6 +34,7 @@ from ranksurv.files.layouts.row_roles import (
     is_called_id,
     is_called_rank,
     is_called_score,
+    is_true_or_false,
     keys_of,
 )
 from ranksurv.files.request import Request
@@ -221,6 +222,9 @@ def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | No
     beside = {c: values for c, values in measures.items() if not _follows(matrix, values)}
     is_tasting = is_in_order and len(beside) == len(measures) > MANY_MEASURES
     if is_tasting and sum(_tells_apart(each, matrix) for each in beside.values()) < len(beside) / 5:
+        return True
+    is_log = not item and any(is_true_or_false(c) and grouping.varies(c) for c in roles.free)
+    if is_log and fold(rank.name) == "order":  # of trials, each with an answer of its own
         return True
     if not is_counter and _tells_apart(matrix, items):
         return False

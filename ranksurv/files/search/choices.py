@@ -54,11 +54,12 @@ def answers(table: Table, request: Request) -> Iterator[Guess]:
         is_text = sampled(column, request.conventions) is None
         is_in_grid = (question := headings.question_of(column)) and questions[question] > 2
         is_named = has_role(column, "chosen") or has_word(column, pairs.OUTCOME_HEADINGS)
-        if not 1 < len(items) <= n_answers / 3 or (is_in_grid and not (is_text and is_named)):
+        is_unlikely = len(items) > n_answers / 3 or (is_in_grid and not (is_text and is_named))
+        if len(items) < 2 or (is_unlikely and not request.chosen):
             continue
         is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
         merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
-        merit += 2 * (bool(draws) and len(items) == 2)
+        merit += 2 * (bool(draws) and len(items) == 2) + bool(request.chosen) / 2
         options: Options = {"chosen": column.name, "items": items}
         yield Guess(merit, options | ({"unranked": draws} if draws else {}))
         if has_two_sides and not is_text and len(items) == len(["first", "second", "tie"]):

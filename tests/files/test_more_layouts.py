@@ -192,3 +192,15 @@ def test_a_stray_word_among_few_decimals_is_named_and_stops_the_fit():
 def test_spaces_may_part_fields_that_hold_commas(saved):
     rows = "".join(f'"A" "B" "{remark}"\n"B" "A" "z"\n' for remark in ["x, y", "u, v, w", "s, t"])
     assert answers(rs.read(saved('"winner" "loser" "remark"\n' + rows))) == ["A > B", "B > A"] * 3
+
+
+def test_a_choice_that_is_named_gets_its_items_proposed():
+    table = pd.DataFrame({"pet": ["cat", "dog", "fish", "cat"]})
+    assert refusal(table, chosen="pet").proposals == [
+        {"chosen": "pet", "items": ["cat", "dog", "fish"]}
+    ]
+
+
+def test_columns_numbered_from_0_are_a_header(saved):
+    text = pd.DataFrame(permutations(9, 5) % 3).to_csv()
+    assert "looks like an answer" not in str(refusal(saved(text)))
