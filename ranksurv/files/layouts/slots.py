@@ -163,7 +163,7 @@ def picked_sides(pick: Column, shown: list[Column], only_by_name: bool = False) 
     codes = {code: k for k in range(len(shown)) for code in (ascii_lowercase[k % 26], str(k + 1))}
     by_code = words.map(codes).fillna(UNKNOWN).to_numpy(int)
     is_empty = np.column_stack([np.isin(c.folded, [*MISSING_WORDS, ""]) for c in shown])
-    by_code[is_empty[np.arange(len(words)), by_code.clip(0)]] = UNKNOWN
+    by_code = np.where(is_empty[np.arange(len(words)), by_code.clip(0)], UNKNOWN, by_code)
     sides = (
         by_name if only_by_name else min(by_code, by_name, key=lambda each: (each == UNKNOWN).sum())
     )
