@@ -149,7 +149,8 @@ def _with_guesses(
     load: Load, request: Request, best: Trial, found: list[Proposal]
 ) -> list[Proposal]:
     """Search as well, unless the best reading is declared, or is named and has a row per item."""
-    if found and best.reading.proof + best.reading.HAS_ROW_PER_ITEM > Proof.NAMED:
+    enough = Proof.NAMED if best.reading.HAS_ROW_PER_ITEM else Proof.DECLARED
+    if found and best.reading.proof >= enough:
         return found
     known = {_fingerprint(each.trial) for each in found}
     guesses = [each for each in _searched(load, request) if _fingerprint(each.trial) not in known]

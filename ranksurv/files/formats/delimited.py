@@ -48,8 +48,10 @@ def read_delimited(text: str, request: Request) -> Table:
     try:
         table = table or to_table(_rows(text, separator, strict=True), request.header)
     except StrayQuoteError:
+        if separator != "\t":
+            raise
         lines = [(k, line.split(separator)) for k, line in enumerate(text.split("\n"), 1) if line]
-        if separator != "\t" or len({len(cells) for _, cells in lines}) > 1:
+        if len({len(cells) for _, cells in lines}) > 1:
             raise
         table = to_table(lines, request.header)
         table.notes.append("Its quotation marks do not enclose fields, and are kept as text.")

@@ -17,6 +17,7 @@ from ranksurv.files.labels import EXACT_NAMES
 from ranksurv.files.layouts.entries import before_overvotes, first_mentions
 from ranksurv.files.layouts.layout import RANK_ENDS, Proof, order_rule
 from ranksurv.files.layouts.rank_columns import (
+    has_ties,
     keeps_the_rule,
     meanings,
     noting_gaps,
@@ -172,7 +173,7 @@ def _is_continuous(column: Column) -> bool:
 def fit_as_ranks(numbers: Array, rank: Column, grouping: Grouping) -> float:
     """Average three marks of ranks: they count up from 1, seldom repeat, and have one first."""
     matrix = grouping.matrix(numbers, rank)
-    is_untied = ~(np.diff(np.sort(matrix, axis=1), axis=1) == 0).any(axis=1) & (grouping.sizes > 1)
+    is_untied = ~has_ties(matrix) & (grouping.sizes > 1)
     has_first = grouping.share_with_one(numbers == 1, rank)
     return float(rank_shares(matrix).valid + is_untied.mean() + has_first) / 3
 
@@ -218,15 +219,18 @@ def _is_design(roles: Roles, grouping: Grouping, rank: Column, item: Column | No
     items = grouping.matrix(np.arange(len(item.texts)), item) if item else np.zeros_like(matrix)
     is_in_order = np.array_equal(matrix[grouping.key, grouping.place], grouping.place + 1)
     is_counter = is_in_order and not (is_called_rank(rank) or has_role(rank, "chosen"))
+    is_log = not item and any(is_true_or_false(c) and grouping.varies(c) for c in roles.free)
+    if is_log and fold(rank.name) == "order":  # of trials, each with an answer of its own
+        return True
+    is_telling = not is_counter and _tells_apart(matrix, items)
+    if is_telling and not is_in_order:  # the usual case, which needs no look at other columns
+        return False
     measures = _measures(roles, grouping, rank)
     beside = {c: values for c, values in measures.items() if not _follows(matrix, values)}
     is_tasting = is_in_order and len(beside) == len(measures) > MANY_MEASURES
     if is_tasting and sum(_tells_apart(each, matrix) for each in beside.values()) < len(beside) / 5:
         return True
-    is_log = not item and any(is_true_or_false(c) and grouping.varies(c) for c in roles.free)
-    if is_log and fold(rank.name) == "order":  # of trials, each with an answer of its own
-        return True
-    if not is_counter and _tells_apart(matrix, items):
+    if is_telling:
         return False
     if is_counter and item and not measures:  # the lines of any list may be numbered
         return any(

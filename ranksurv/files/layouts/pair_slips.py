@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ranksurv.core.arrays import Array
+from ranksurv.core.arrays import Array, first_rows
 from ranksurv.core.errors import quote
 from ranksurv.core.messages import Note
 from ranksurv.files.labels import spelled_apart
@@ -21,17 +21,18 @@ def listed_twice(table: Table, request: Request, pair: Sequence[Column], margin:
     """Say so if many games come once from each side, on one date and with the same result."""
     first, second = (column.folded for column in pair)
     codes = pd.factorize(np.concatenate([first, second]))[0].reshape(2, -1)
-    side, meeting = np.sign(codes[0] - codes[1]), codes.min(axis=0) * codes.size + codes.max(axis=0)
+    side = np.sign(codes[0] - codes[1])
+    meeting = pd.factorize(codes.min(axis=0) * codes.size + codes.max(axis=0))[0]
     names = pair[0].vocabulary | pair[1].vocabulary
     others = [c for c in table.columns if not (c.is_measurement or c.vocabulary <= names)]
     for column in [c for c in others[:MOST_TRIED] if len(c.head.texts) >= FEWEST_MIRRORED / 2]:
-        game = pd.factorize(pd.factorize(meeting)[0] * len(column.texts) + column.codes)[0]
+        game = pd.factorize(meeting * len(column.texts) + column.codes)[0]
         n_ours, n_theirs = np.bincount(game, side > 0), np.bincount(game, side < 0)
         is_mirrored = (n_ours > 0) & (n_theirs > 0)
         if is_mirrored.sum() < max(FEWEST_MIRRORED, len(is_mirrored) / 5):
             continue
         result = np.nan_to_num(margin * side)
-        differs = np.bincount(game, result != result[np.unique(game, return_index=True)[1]][game])
+        differs = np.bincount(game, result != result[first_rows(game)][game])
         if ((differs == 0) & (n_ours == n_theirs))[is_mirrored].mean() >= ALL_BUT_SLIPS:
             once = request.keeping([" < ".join(in_query(each.name) for each in pair)])
             return Note(

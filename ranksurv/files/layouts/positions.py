@@ -24,7 +24,13 @@ from ranksurv.files.headings import (
 from ranksurv.files.labels import doubt_about_listed, spelled_apart
 from ranksurv.files.layouts.entries import Entries, from_lists, refuse_answer_as_header
 from ranksurv.files.layouts.layout import LIST_ENDS, Layout, Proof, order_rule
-from ranksurv.files.layouts.rank_columns import NEARLY_ALL, numbers_in, rank_shares, sampled
+from ranksurv.files.layouts.rank_columns import (
+    NEARLY_ALL,
+    has_ties,
+    numbers_in,
+    rank_shares,
+    sampled,
+)
 from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.long import LongTable
@@ -176,8 +182,7 @@ def _proof(table: Table, columns: Sequence[Column]) -> Proof | None:
 def _are_tallies(matrix: Array) -> bool:
     """Counts of the votes for each place repeat in most rows, or leave the first place empty."""
     matrix = matrix[~np.isnan(matrix).all(axis=1)]
-    repeats = (np.diff(np.sort(matrix, axis=1), axis=1) == 0).any(axis=1)
-    return bool((repeats | np.isnan(matrix[:, 0])).sum() > len(matrix) / 2)
+    return bool((has_ties(matrix) | np.isnan(matrix[:, 0])).sum() > len(matrix) / 2)
 
 
 def _may_be_places(columns: Sequence[Column]) -> bool:
@@ -235,7 +240,7 @@ def numbers_are_items(columns: Sequence[Column], request: Request) -> bool | Non
         return False  # each is labelled with its item
 
     holes = (np.isnan(matrix[:, :-1]) & ~np.isnan(matrix[:, 1:])).any(axis=1).mean()
-    repeats = (np.diff(np.sort(matrix, axis=1), axis=1) == 0).any(axis=1).mean()
+    repeats = has_ties(matrix).mean()
     if (matrix > len(columns)).any() and repeats < MOST_REPEATS_AMONG_CODES:
         return True
     if holes > MOST_HOLES_AMONG_PLACES and rank_shares(matrix).valid > VALID_AS_RANKS:

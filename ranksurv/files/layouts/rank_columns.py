@@ -88,6 +88,11 @@ def _some_answers(ranks: Array) -> Array:
     return answered[:: len(answered) // ROWS_MEASURED + 1]
 
 
+def has_ties(ranks: Array) -> Array:
+    """Mark the rows in which some number comes twice."""
+    return (np.diff(np.sort(ranks, axis=1), axis=1) == 0).any(axis=1)
+
+
 def rank_shares(ranks: Array) -> RankShares:
     """Measure how like rankings the rows of a matrix are."""
     ranks = np.sort(_some_answers(ranks), axis=1)
