@@ -20,7 +20,7 @@ FORMAT = ("sheet", "header", "skip", "encoding", "separator", "decimal")
 READING = (
     "columns", "layout", "id", "item", "rank", "event", "items", "best", "blanks", "unlisted",
     "unranked", "count", "ranker", "chosen", "available", "stems", "side", "tasks", "rows",
-    "answer",
+    "namesakes", "answer",
 )  # fmt: skip
 
 
@@ -58,6 +58,7 @@ def add_rankings(parser: ArgumentParser) -> None:
     )
     add("--tasks", nargs="+", metavar="COLUMN", help="of tasks side by side, to be stacked first")
     add("--rows", type=int, metavar="N", help="of each ranking, if no column tells them apart")
+    add("--namesakes", action="store_true", help="a name twice in one ranking is two items")
     add("--layout", **one_of(choices.LayoutName), metavar="LAYOUT", help="%(choices)s")
     add("--items", nargs="+", metavar="ITEM", help="everything on offer, where items are listed")
     add("--best", **one_of(choices.BestEnd), help="which end of the ranks is preferred (lowest)")

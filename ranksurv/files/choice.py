@@ -28,6 +28,7 @@ from ranksurv.files.proposals import (
     with_guesses,
 )
 from ranksurv.files.request import Request
+from ranksurv.files.search.guess import LEAST_MERIT
 from ranksurv.files.table import Table, fold
 from ranksurv.files.trials import MOST_PROVED, Trial, layouts_for, standing_readings, try_reading
 from ranksurv.rankings.long import LongTable
@@ -108,7 +109,7 @@ def _unproved(
     """Propose what the search finds. The user's options may vouch for one that stands out."""
     found = searched(load, request)
     stands_out = found and all(each.merit < found[0].merit - CLEAR_LEAD for each in found[1:])
-    if stands_out and not VOUCHING.isdisjoint(request.given):
+    if stands_out and found[0].merit >= LEAST_MERIT and not VOUCHING.isdisjoint(request.given):
         reading = found[0].trial.reading
         is_vouched = reading.request.given.keys() <= request.given.keys() | NAMING_COLUMNS
         if is_vouched and not isinstance(reading, Totals):  # only its name vouches for that
@@ -132,7 +133,12 @@ def _begins_with_an_answer(table: Table, request: Request) -> bool:
         return False
     has_blanks = len(headed) < len(table.columns)  # as an answer may have; then half are enough
     are_most = 2 * n_like >= len(headed) if has_blanks else 2 * n_like > len(headed)
-    return are_most and bool(table.separator or table.sheet)
+    is_an_outcome = any(  # as ``left`` is, above many a left and right
+        (column.head.folded == fold(column.name)).mean() > 1 / 5
+        for column in headed
+        if len(column.vocabulary) > 1 and sampled(column, request.conventions) is None
+    )
+    return (are_most or is_an_outcome) and bool(table.separator or table.sheet)
 
 
 def _taken(trial: Trial, failed: list[Trial]) -> tuple[Layout, LongTable]:

@@ -70,6 +70,7 @@ WORST_FIRST = re.compile(
     rf"\b(?:{BAD})(?: \w+){{0,2}} to (?:the |your )?(?:{GOOD})\b"
     r"|^(?!.*\b(?:most|best|first|top|highest|favou?rite.* to)\b).*?(?<!at )\b(?:least|worst)\b \w*"
 )
+TIMINGS = "first click", "last click", "page submit", "click count"  # as Qualtrics records them
 WORDS_CHECKED = 50
 
 
@@ -98,10 +99,10 @@ def whole_name(column: Column, columns: Sequence[Column]) -> str:
 
 
 def is_beside_answers(column: Column) -> bool:
-    """Say whether a survey tool added it: the order of display, or the text for "other"."""
+    """Say whether a survey tool added it: the order of display, a timing, or free text."""
     heading = fold(column.name)
-    is_text = heading.endswith(("_text", "[other]", " - text"))
-    return is_text or any(SPEAKS_OF_DISPLAY.search(each) for each in (heading, fold(column.title)))
+    is_aside = heading.endswith(("_text", "[other]", " - text", *TIMINGS))
+    return is_aside or any(SPEAKS_OF_DISPLAY.search(each) for each in (heading, fold(column.title)))
 
 
 def are_called(columns: Sequence[Column], words: set[str]) -> bool:

@@ -18,3 +18,8 @@ def check_limit(size: int, unit: str) -> None:
             f"It has {size:,} {unit}, and the limit is {LIMITS[unit]:,}. Keep only what the "
             "analysis needs, or load it with pandas and build the rankings in Python."
         )
+
+
+def is_too_sparse(n_rankings: int, n_items: int, n_listed: int) -> bool:
+    """Say whether adding the unlisted items would take more memory than a mere guess is worth."""
+    return n_rankings * n_items > max(5_000_000, 100 * n_listed)

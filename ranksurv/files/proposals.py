@@ -3,7 +3,7 @@
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -101,12 +101,18 @@ def searched(load: Load, request: Request) -> list[Proposal]:
     ]
     guesses.sort(key=lambda guess: -guess[0])
     found: dict[bytes, Proposal] = {}
-    for merit, options in guesses[:MOST_BUILT]:
-        if len(found) >= MOST_PROPOSED or any(merit < p.merit - lag for p in found.values()):
+    ways = [  # the best is worth one more question
+        _built(load, request.changed(options), MOST_QUESTIONS - (merit < guesses[0][0]))
+        for merit, options in guesses[:MOST_BUILT]
+    ]
+    # A guess may work in several ways. Each further one has to wait for the next guesses.
+    turns = sorted(product(range(len(ways)), range(4)), key=lambda t: t[1] / 2 - guesses[t[0]][0])
+    for k, _ in turns:
+        merit = guesses[k][0]
+        if len(found) >= MOST_PROPOSED:
             break
-        depth = MOST_QUESTIONS - (merit < guesses[0][0])  # the best is worth one more question
-        for proposal in islice(_built(load, request.changed(options), depth), 4):
-            found.setdefault(_fingerprint(proposal.trial), proposal._replace(merit=merit))
+        if all(merit >= p.merit - lag for p in found.values()) and (way := next(ways[k], None)):
+            found.setdefault(_fingerprint(way.trial), way._replace(merit=merit))
     return list(found.values())
 
 
@@ -126,13 +132,12 @@ def _with_answers(tables: list[Table], request: Request) -> list[Table]:
 def with_guesses(
     load: Load, request: Request, best: Trial, found: list[Proposal]
 ) -> list[Proposal]:
-    """Search as well, unless the best reading is declared, or is named and has a row per item."""
-    enough = Proof.NAMED if best.reading.HAS_ROW_PER_ITEM else Proof.DECLARED
-    if found and best.reading.proof >= enough:
+    """Search as well, unless the best reading is declared."""
+    if found and best.reading.proof is Proof.DECLARED:
         return found
     known = {_fingerprint(each.trial) for each in found}
     guesses = [each for each in searched(load, request) if _fingerprint(each.trial) not in known]
-    if found and not best.reading.HAS_ROW_PER_ITEM:
+    if found and not (best.reading.HAS_ROW_PER_ITEM or best.error):
         guesses = [each for each in guesses if _is_another_question(each, found)]
     return found[: MOST_PROPOSED // 2] + guesses[:3] + found[MOST_PROPOSED // 2 :] + guesses[3:]
 

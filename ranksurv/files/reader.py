@@ -27,6 +27,7 @@ from ranksurv.files.reshaping import (
     TASK,
     with_choice_named,
     with_names_joined,
+    with_namesakes_numbered,
     with_row_per_task,
     with_rows_grouped,
 )
@@ -53,6 +54,7 @@ def read(
     side: str | None = None,
     tasks: str | Sequence[str] | None = None,
     rows: int | None = None,
+    namesakes: bool = False,
     items: Sequence[Hashable] | None = None,
     best: BestEnd | None = None,
     blanks: Blanks = "below",
@@ -106,6 +108,8 @@ def read(
         first, and lose the task's number: ``left1`` and ``left2`` become ``left``.
     rows : int, optional
         With a row per item and no column that tells rankings apart: how many rows each one has.
+    namesakes : bool
+        With a row per item: a name that comes again in one ranking is another item, ``Ann (2)``.
     items : list, optional
         Everything on offer, for the layouts that list items. With `stems`, the items that the codes
         in `chosen` stand for, from the lowest code up.
@@ -136,8 +140,9 @@ def read(
     check_choice("unlisted", unlisted, (None, "absent", "below"))
     request = Request(
         *(sheet, header, columns, layout, as_list(id) or (), item, rank, event, chosen, available),
-        *(as_list(stems) or (), side, tasks, rows, items, best, unranked, blanks, unlisted),
-        *(count, ranker, where, encoding, separator, decimal, as_list(skip) or (), answer),
+        *(as_list(stems) or (), side, tasks, rows, namesakes, items, best, unranked, blanks),
+        *(unlisted, count, ranker, where, encoding, separator, decimal, as_list(skip) or ()),
+        answer,
     )
     if rows is not None and not request.id:
         request = replace(request, id=[TASK])
@@ -198,6 +203,8 @@ class Source:
             tables = [with_rows_grouped(table, request.rows) for table in tables]
         if request.item:
             tables = [with_names_joined(table, request.item) for table in tables]
+        if request.namesakes:
+            tables = [with_namesakes_numbered(table, request) for table in tables]
         if request.chosen:
             tables = [with_choice_named(table, request.chosen) for table in tables]
         return [_meeting(table, request) for table in tables] if request.where else tables

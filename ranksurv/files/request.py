@@ -31,6 +31,7 @@ class Request:
     side: str | None = None
     tasks: str | Sequence[str] | None = None
     rows: int | None = None
+    namesakes: bool = False
     items: Sequence[Hashable] | None = None
     best: str | None = None
     unranked: object = None

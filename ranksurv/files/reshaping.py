@@ -7,12 +7,15 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from ranksurv.core.errors import InputError, listing, plural, quote
 from ranksurv.core.messages import Remedy
 from ranksurv.files.layouts.rank_columns import read_marks
+from ranksurv.files.layouts.row_roles import keys_of
 from ranksurv.files.layouts.slots import JOINT
 from ranksurv.files.layouts.stems import by_stem
+from ranksurv.files.request import Request
 from ranksurv.files.table import Column, Table
 
 RESPONDENT, TASK = "respondent_row", "task_number"
@@ -118,3 +121,24 @@ def with_names_joined(table: Table, item: str) -> Table:
     cells = zip(*(c.cells for c in map(table.find, parts)))
     joined = Column.of(table.columns[-1].position + 1, item, list(map(" ".join, cells)))
     return replace(table, columns=[*table.columns, joined])
+
+
+def with_namesakes_numbered(table: Table, request: Request) -> Table:
+    """Call the second ``Ann`` of a ranking ``Ann (2)``."""
+    if not (request.item and (request.id or request.layout in ("race", "totals"))):
+        raise InputError(Remedy(namesakes=True), " needs ", Remedy(id=..., item=...), ".")
+    item, ids = table.find(request.item), [table.find(name) for name in request.id]
+    rankings = [keys_of(ids)] if ids else []
+    turn = pd.Series(item.codes).groupby([*rankings, item.folded]).cumcount().to_numpy() + 1
+    if not (is_later := (turn > 1) & ~item.blank_rows).any():
+        return table
+    names = item.cells.copy()
+    names[is_later] = [f"{name} ({k})" for name, k in zip(names[is_later], turn[is_later])]
+    numbered = Column.of(item.position, item.name, names)
+    note = (
+        f"Numbered {plural(is_later.sum(), 'namesake')} in the order of the rows, such as "
+        f"{listing(dict.fromkeys(names[is_later]), 3)}. One name in different rankings is still "
+        "one item."
+    )
+    columns = [numbered if column is item else column for column in table.columns]
+    return replace(table, columns=columns, notes=[*table.notes, note])

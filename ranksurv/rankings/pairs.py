@@ -42,6 +42,7 @@ OUTCOME_WORDS = {
     **dict.fromkeys(["similar", "comparable", "equally good", "about the same"], DRAW),
     **dict.fromkeys(["", "no result"], np.nan),
 }
+DRAW_WORDS = {"tie", "tied", "draw", "equal", "equally", "same", "similar", "comparable", "neither"}
 SCORE = re.compile(r"([0-9]{1,3}) ?[-:;\u2013] ?([0-9]{1,3})")
 NUMERIC_CODINGS = ({0, 0.5, 1}, {-1, 0, 1}, {1, 1.5, 2})  # both ends, and a draw in the middle
 
@@ -167,7 +168,9 @@ def _side_words(words: list[str], first: Hashable, second: Hashable) -> dict[str
         if score := SCORE.fullmatch(word):
             meanings[word] = float(np.sign(int(score[1]) - int(score[2])))
         sides = [bool(each & heading_words(word)) for each in own]
-        if not word[:1].isdigit() and sides[0] != sides[1]:
+        if not DRAW_WORDS.isdisjoint(heading_words(word) - own[0] - own[1]):  # as in "a tie"
+            meanings[word] = DRAW
+        elif not word[:1].isdigit() and sides[0] != sides[1]:
             meanings[word] = FIRST if sides[0] else SECOND
     return meanings
 

@@ -152,10 +152,23 @@ def splitter_of(column: Column) -> str:
         n_holding = sum(mark in text or (mark == ">" and "=" in text) for text in texts)
         if n_holding > LEAST_WITH_SPLITTER * len(texts):
             return mark
-    are_letters = len({"".join(sorted(text)) for text in texts}) == 1 < len(texts)  # ACB, BAC
-    if are_letters and not present and texts[0].isalpha():
+    if not present and _are_letters(texts):
         return ""
     return next((mark for mark in present if mark != " "), ";")
+
+
+def _are_letters(texts: list[str]) -> bool:
+    """Say whether cells run as ``ACB`` and ``BAC`` do, or as ``CA-`` with empty places."""
+    letters = [text.rstrip("-") for text in texts]
+    sets = Counter("".join(sorted(each)) for each in letters)
+    whole = max(sets, key=len, default="")
+    is_padded = len(set(map(len, texts))) == 1 and set("".join(letters)) == set(whole)
+    return (
+        whole.isalpha()
+        and sets[whole] > 1
+        and is_padded
+        and (len(sets) == 1 or "-" in "".join(texts))
+    )
 
 
 def orders_in(column: Column) -> list[list[str]]:

@@ -12,6 +12,7 @@ from ranksurv.core.errors import InputError
 from ranksurv.core.messages import Remedy
 from ranksurv.files.layouts.layout import Proof
 from ranksurv.files.layouts.long_ranks import LongRanks
+from ranksurv.files.layouts.row_per_item import telling_apart
 from ranksurv.files.request import Options, Request
 from ranksurv.files.table import Column, Table
 from ranksurv.rankings.conventions import RankConventions
@@ -46,6 +47,7 @@ class OneRace(LongRanks):
                     Remedy("leave it out", "leave it out", item=None),
                     ".",
                 ),
+                telling_apart(self.table, (), self.item, self.pick),
             )
         return super().with_ranks(ranks, conventions)
 

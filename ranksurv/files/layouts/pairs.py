@@ -24,7 +24,13 @@ from ranksurv.files.layouts.pair_roles import (
     names_loser,
     proved_pairs,
 )
-from ranksurv.files.layouts.pair_shapes import is_cross_table, own_side, split_bouts, unfolded
+from ranksurv.files.layouts.pair_shapes import (
+    is_cross_table,
+    own_side,
+    split_bouts,
+    unfolded,
+    unnamed_sides,
+)
 from ranksurv.files.layouts.pair_slips import listed_twice, named_twice
 from ranksurv.files.layouts.positions import names_one
 from ranksurv.files.layouts.rank_columns import meanings
@@ -67,6 +73,9 @@ class Pairs(Layout):
             table, columns = replace(table, columns=[*pair, *rest]), [*pair, *columns[1:]]
         elif len(columns) == 2 and columns[0].texts[1:] and (own := own_side(*columns)):
             table, columns = replace(table, columns=[own, *table.columns]), [own, *columns]
+        elif len(columns) == 1:
+            pair = unnamed_sides(columns[0])
+            table, columns = replace(table, columns=[*pair, *table.columns]), [*pair, *columns]
         if not 2 <= len(columns) <= 4:
             raise InputError(
                 "The pairs layout takes the winner and the loser; or two contestants, then an "

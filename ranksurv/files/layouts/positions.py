@@ -50,6 +50,7 @@ LEAST_TIES_AMONG_RANKS = 0.2
 VALID_AS_RANKS = 0.95
 MANY_ITEMS = 12  # of so many, two in each row are more often a match than the top two
 FEW_ITEMS = 8  # so many may all differ even in a short file
+MEASURED = re.compile(r"-?\d*\.\d{4,}")  # 18.02 may be the number of a course
 SPEAKS_OF_SLOTS = re.compile(r"item|option|alt|sample|player|team|product|stimul|model|shown|slot")
 SPEAKS_OF_MEMBERS = re.compile(r"player|rider|member|author|athlete")
 QUESTION_OR_PLACE = re.compile(r"([a-z]{0,2}\d*|.*\?.*|.*(top|fav|wahl|opci|choix).*)\W*_?#.*")
@@ -157,6 +158,9 @@ class Positions(Layout):
         return order_rule(self._lists.for_lists, long, LIST_ENDS)
 
     def doubt(self, long: LongTable) -> str:
+        names = [str(item) for item in long.items.categories]
+        if np.mean([bool(MEASURED.fullmatch(name)) for name in names]) > 1 / 2:
+            return f"its items would be measurements, such as {listing(names, 3)}"
         if are_named_places(self.columns) or self.proof is Proof.NAMED:
             return ""
         return doubt_about_listed(list(long.items.categories))

@@ -10,18 +10,20 @@ import pandas as pd
 
 from ranksurv.core.arrays import Array
 from ranksurv.core.errors import AmbiguousInputError, InputError, plural, quote
-from ranksurv.core.messages import Exclusion, Remedy
+from ranksurv.core.messages import Exclusion, Note, Remedy
 from ranksurv.files.headings import whole_name
 from ranksurv.files.labels import EXACT_NAMES, exact_items, items_across
 from ranksurv.files.layouts.layout import Layout, Proof, SideColumns, names_of, side_columns
 from ranksurv.files.layouts.rank_columns import FEW_ANSWERS, read_marks, read_ranks
-from ranksurv.files.layouts.row_roles import keys_of
+from ranksurv.files.layouts.row_roles import MOST_COLUMNS_TRIED, keys_of, repeats
+from ranksurv.files.limits import is_too_sparse
 from ranksurv.files.request import Options, in_query
-from ranksurv.files.table import Column
+from ranksurv.files.table import Column, Table
 from ranksurv.rankings.constructors import RepeatedItemError, from_long
 from ranksurv.rankings.conventions import RankConventions
 from ranksurv.rankings.long import LongTable
 
+MOST_NAMESAKES = 1 / 3  # of the rows of their rankings; with more, two rankings have run together
 MOST_LEFT_OUT = 30  # rankings, that a proposal names one by one
 
 
@@ -60,8 +62,10 @@ class RowPerItem(Layout):
 
     def sides(self) -> SideColumns:
         """Convert all but the outcome, with one spelling for each item."""
-        if self.item is None:
-            return side_columns(self.table, self.request, self.columns, self.ids)
+        if self.item is None:  # then only the other columns can show that tasks have run together
+            return side_columns(
+                replace(self.table, is_lean=False), self.request, self.columns, self.ids
+            )
         whole = whole_name(self.item, self.table.columns)
         if whole != self.item.name and self.request.item is None:
             parts = [self.table.find(name) for name in whole.split("+")]
@@ -98,25 +102,34 @@ class RowPerItem(Layout):
                 "leave out such rows, pass ",
                 *(self.request.keeping([f"{in_query(self.item.name)}.notna()"]), "."),
             )
+        if self.item and self.table.is_lean and conventions.unlisted == "below":
+            if is_too_sparse(keys_of(self.ids).max() + 1, len(self.item.texts), len(ranks)):
+                raise InputError("There are too many items for all to have been on offer.")
         try:
             long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
         except RepeatedItemError as error:
+            assert self.item
+            apart = telling_apart(self.table, self.ids, self.item, self.pick)
             spoilt = sides.frame.loc[error.rows, sides.id].drop_duplicates()
-            is_long = len(spoilt) > MOST_LEFT_OUT
-            if len(spoilt) > (keys_of(self.ids).max() + 1) / 2 or (is_long and self.ids[1:]):
-                raise
-            if is_long:
-                each = f"{in_query(str(item))}.groupby({in_query(self.ids[0].name)}).transform"
-                tests = [f'{each}("nunique") == {each}("size")']
-            else:
-                tests = [
-                    " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
-                    for row in spoilt.to_dict("records")
-                ]
-            advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
-            raise InputError(error.message, advice, self.request.keeping(tests), ".") from None
+            raise InputError(error.message, apart, self._leaving_out(spoilt, self.item)) from None
         long = self.renumbered(long) if conventions.unlisted == "absent" else long
         return long.noting(*sides.notes)
+
+    def _leaving_out(self, spoilt: pd.DataFrame, item: Column) -> str:
+        """Offer a query that leaves out the rankings with these ids, unless they are most."""
+        is_long = len(spoilt) > MOST_LEFT_OUT
+        if len(spoilt) > (keys_of(self.ids).max() + 1) / 2 or (is_long and self.ids[1:]):
+            return ""
+        if is_long:
+            each = f"{in_query(item.name)}.groupby({in_query(self.ids[0].name)}).transform"
+            tests = [f'{each}("nunique") == {each}("size")']
+        else:
+            tests = [
+                " or ".join(f"{in_query(name)} != {value!r}" for name, value in row.items())
+                for row in spoilt.to_dict("records")
+            ]
+        advice = f" To leave out {plural(len(spoilt), 'such ranking')}, pass "
+        return Note(advice, self.request.keeping(tests), ".")
 
     def renumbered(self, long: LongTable) -> LongTable:
         """Messages have named the rows of the file; from here on they count as in pandas."""
@@ -152,3 +165,23 @@ class RowPerItem(Layout):
             )
         note = f"Left out {plural((~is_offered).sum(), 'row')} not marked in {quote(column.name)}."
         return self.keeping(is_offered), [Exclusion(note)]
+
+
+def telling_apart(table: Table, ids: Sequence[Column], item: Column, pick: Options) -> str:
+    """Where an item comes twice, offer a column that parts just those rankings; or namesakes."""
+    ranking, entry = keys_of(ids) if ids else np.zeros_like(item.codes), keys_of([*ids, item])
+    is_again = pd.Index(entry).duplicated()
+    is_spoilt = np.isin(ranking, ranking[is_again])
+    roles = {role: pick[role] for role in ("id", "item") if role in pick}
+    if is_again.sum() > MOST_NAMESAKES * is_spoilt.sum():
+        for column in filter(repeats, table.columns[:MOST_COLUMNS_TRIED] if ids else []):
+            finer = keys_of([*ids, column])
+            keeps_others = len(set(finer[~is_spoilt])) == len(set(ranking[~is_spoilt])) > 0
+            if keeps_others and keys_of([*ids, column, item]).max() + 1 == len(entry):
+                more = Remedy(**roles | {"id": [each.name for each in (*ids, column)]})
+                return Note(f" {quote(column.name)} parts just those rankings: ", more, ".")
+        return ""
+    has_copies = keys_of(table.columns).max() + 1 < len(entry)
+    advice = Note(" If they only share a name, pass ", Remedy(**roles, namesakes=True), ".")
+    are_names = len(item.texts) > FEW_ANSWERS and not item.texts[0].isdecimal()
+    return advice if are_names and not has_copies else ""  # else it is a slip

@@ -16,6 +16,7 @@ from ranksurv.files.labels import items_across
 from ranksurv.files.layouts.entries import first_mentions
 from ranksurv.files.layouts.layout import Layout, side_columns
 from ranksurv.files.layouts.rank_columns import read_ranks
+from ranksurv.files.layouts.row_per_item import telling_apart
 from ranksurv.files.layouts.row_roles import keys_of
 from ranksurv.files.limits import check_limit
 from ranksurv.files.request import Options, Request, in_query
@@ -23,6 +24,7 @@ from ranksurv.files.table import Column, Table, fold
 from ranksurv.rankings.constructors import spread
 from ranksurv.rankings.long import LongTable
 
+LEAST_VOTERS = 12  # in the largest cell, so that ranks and ratings are not taken for counts
 NO_ITEM = re.compile(
     r"(over|under) ?votes?|(blank|invalid|spoil(ed|t)|rejected|void)s?( (votes|ballots))?"
     r"|totals?( (votes|ballots)( cast)?)?|(ballots|votes) cast|registered voters"
@@ -69,6 +71,7 @@ class Totals(Layout):
         if not n_chose.any():
             raise InputError("Nobody chose any item.")
         self._refuse_repeats(row, offer, item)
+        self._refuse_double_counts(row, offer, item.codes, n_chose)
         # Each entry that somebody chose is a ranking of all the entries in its offer.
         sizes, chosen = np.bincount(offer), np.flatnonzero(n_chose)
         lengths = sizes[offer[chosen]]
@@ -116,9 +119,32 @@ class Totals(Layout):
     def _refuse_repeats(self, row: Array, offer: Array, item: pd.Categorical) -> None:
         is_repeat = ~first_mentions(offer.astype(np.int64), item.codes)[0]
         if is_repeat.any():
+            named = self.table.find(self.request.item)
+            ids = [self.table.find(name) for name in self.request.id]
             raise InputError(
                 f"{listing(item[is_repeat][:1])} in row {self.table.rows[row[is_repeat][0]]} has a "
                 f"count already ({plural(is_repeat.sum(), 'such row')}). Name all the columns that "
                 "tell the offers apart with ",
                 *(Remedy(id=...), "."),
+                telling_apart(self.table, ids, named, self.request.given),
+            )
+
+    def _refuse_double_counts(self, row: Array, offer: Array, item: Array, n_chose: Array) -> None:
+        """An offer may hold the sum of all the others, or a copy of them, under any name."""
+        sums, n_offers = np.bincount(item, n_chose)[item], len(np.unique(offer))
+        if n_offers < 3 or n_chose.max() < LEAST_VOTERS:
+            return
+        is_whole = np.bincount(offer, n_chose * (2 * n_chose == sums)) == n_chose.sum() / 2
+        if is_whole.any():
+            rows = np.unique(self.table.rows[row[is_whole[offer]]]).tolist()
+            raise InputError(
+                f"Row {rows[0]} holds the sum of the other counts, so all would count twice. Pass ",
+                *(self.request.skipping(rows), "."),
+            )
+        if self.request.id and (n_offers * n_chose == sums).all():
+            first = [self.table.find(name) for name in self.request.id]
+            tests = [f"{in_query(c.name)} == {in_query(c.name)}.iloc[0]" for c in first]
+            raise InputError(
+                f"All {n_offers:,} offers repeat the same counts. To count them once, pass ",
+                *(self.request.keeping(tests), "."),
             )

@@ -1,7 +1,7 @@
 """Guesses at a row per choice, which is named or marked, with attributes or without."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ranksurv.core.errors import InputError
 from ranksurv.files import headings
-from ranksurv.files.cells import UNRANKED_WORDS
+from ranksurv.files.cells import UNRANKED_WORDS, rank_in
 from ranksurv.files.headings import has_word
 from ranksurv.files.labels import doubt_about_listed, is_prose
 from ranksurv.files.layouts import in_one_cell, pair_roles, positions, slots, stems
@@ -127,3 +127,19 @@ def are_choices(columns: list[Column], request: Request) -> bool:
         return False
     is_text = sampled(columns[0], request.conventions) is None and not is_mark(columns[0])
     return is_text or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text(columns[:1])))
+
+
+def with_the_same_offer(columns: list[Column]) -> list[list[Column]]:
+    """Find the largest few sets of questions that have the same few words for their answers."""
+    by_words: dict[frozenset[str], list[Column]] = defaultdict(list)
+    for column in columns:
+        if 1 < len(column.vocabulary) <= FEW_CODES and not headings.question_of(column):
+            by_words[frozenset(column.vocabulary - stems.NO_CHOICE)].append(column)
+    offers = [
+        same
+        for words, same in by_words.items()
+        if same[2:]
+        and np.isnan(list(map(rank_in, words))).any()
+        and not doubt_about_listed([*words])
+    ]
+    return sorted(offers, key=len)[-2:]

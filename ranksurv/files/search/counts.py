@@ -9,6 +9,7 @@ from ranksurv.core.arrays import Array
 from ranksurv.files.headings import has_role, has_word
 from ranksurv.files.layouts import pair_roles, row_roles
 from ranksurv.files.layouts.rank_columns import FEW_ANSWERS, NEARLY_ALL
+from ranksurv.files.layouts.totals import LEAST_VOTERS
 from ranksurv.files.request import Request
 from ranksurv.files.search.guess import Guess, guess_at, numbers_of, worth_trying
 from ranksurv.files.table import Column, Table
@@ -19,7 +20,6 @@ NO_ITEM_WORDS = {
     *("valid", "invalid", "cast", "registered", "turnout", "pct", "percent"),
 }
 ROUNDING = 0.02  # of the whole, and the small parties that are left out
-LEAST_VOTERS = 12  # in the largest cell, so that ranks and ratings are not taken for counts
 
 
 def totals(table: Table, request: Request) -> Iterator[Guess]:
@@ -49,8 +49,9 @@ def _uneven_runs(table: Table, counts: dict[Column, Array]) -> Iterator[Guess]:
         run = [column for _, column in group]
         means = sorted(counts[column].mean() for column in run)
         are_flags = np.mean([len(column.vocabulary) <= 2 for column in run]) > 1 / 4
-        if len(run) > 3 and not are_flags and means[-1] > max(LEAST_VOTERS, 10 * means[0]):
-            yield guess_at("totals", 2.2, table, run)
+        if len(run) > 1 and not are_flags and means[-1] > LEAST_VOTERS:
+            is_uneven = len(run) > 2 and means[-1] > 10 * means[0]
+            yield guess_at("totals", 1.2 + is_uneven, table, run)
 
 
 def _parts_of_a_sum(table: Table, counts: dict[Column, Array]) -> Iterator[Guess]:

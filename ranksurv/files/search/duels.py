@@ -11,6 +11,8 @@ from ranksurv.files import headings
 from ranksurv.files.cells import MISSING_WORDS
 from ranksurv.files.headings import has_word
 from ranksurv.files.layouts import best_worst_rows, pair_roles, row_roles
+from ranksurv.files.layouts.pair_shapes import unnamed_sides
+from ranksurv.files.layouts.rank_columns import NEARLY_ALL
 from ranksurv.files.request import Request
 from ranksurv.files.search.counts import says_how_many
 from ranksurv.files.search.guess import (
@@ -21,9 +23,10 @@ from ranksurv.files.search.guess import (
     guess_at,
     is_low_good_in,
     numbers_of,
+    outcomes_in,
 )
 from ranksurv.files.table import Column, Table, fold
-from ranksurv.rankings.pairs import FIRST, OUTCOME_WORDS, SECOND, heading_words
+from ranksurv.rankings.pairs import DRAW, FIRST, OUTCOME_WORDS, SECOND, heading_words
 
 FEW_CODES = 7  # in a column that says who won
 
@@ -47,7 +50,7 @@ def of_a_pair(
         named = HEADING * has_word(column, pair_roles.OUTCOME_HEADINGS | pair_roles.MARGIN_WORDS)
         named -= 2 * (has_word(column, headings.DESIGN_HEADINGS) or row_roles.is_called_id(column))
         guess = guess_at("pairs", named, table, [*pair, column])
-        won = pair_roles.winners(column, pair)
+        won = pair_roles.winners(_without_strays(column.head), pair)
         if won is not None and pd.Series(won).nunique() > 1:
             is_plain = column not in numbers or len(column.vocabulary) > FEW_CODES
             yield guess._replace(merit=guess.merit + 1 + 2 * is_plain + _consistency(pair, won))
@@ -72,6 +75,42 @@ def of_a_pair(
             )
             is_low_good = is_low_good_in(scores) or has_word(scores[0], pair_roles.AGAINST_WORDS)
             yield from guess.either_way(is_low_good, SCORES + is_named)
+
+
+def between_two_sides(table: Table, request: Request) -> Iterator[Guess]:
+    """Find a verdict with draws, or a signed preference, where no column names the two sides."""
+    for column in outcomes_in(table, request):
+        is_named = pair_roles.is_called_outcome(column) or column in table.answers
+        guess = guess_at("pairs", 2.5 + HEADING * is_named, table, [column])
+        if (numbers := numbers_of(column.head, request)) is not None:
+            low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+            if low == -high < 0 and not (numbers % 1 > 0).any() and high <= FEW_CODES:
+                yield from guess._replace(merit=guess.merit + 0.1).either_way(False)
+        elif len(column.vocabulary) <= FEW_CODES:
+            won = pair_roles.winners(_without_strays(column.head), unnamed_sides(column.head))
+            if won is not None and set(won) >= {FIRST, DRAW, SECOND}:
+                yield guess._replace(merit=guess.merit + 1)
+
+
+def named_by_a_third(table: Table, request: Request) -> Iterator[Guess]:
+    """Find a column that repeats now one and now another of two, whatever their cells look like."""
+    columns = [c for c in table.columns[:MOST_ITEMS] if len(c.vocabulary) > FEW_CODES]
+    for outcome in columns:
+        cells = outcome.head.folded
+        agrees = {c: (c.head.folded == cells)[cells != ""] for c in columns if c is not outcome}
+        pair = [column for column in agrees if 0.1 < agrees[column].mean() < 0.9]
+        if len(pair) == 2 and (agrees[pair[0]] ^ agrees[pair[1]]).mean() >= NEARLY_ALL:
+            yield guess_at("pairs", 4, table, [*pair, outcome])
+
+
+def _without_strays(column: Column) -> Column:
+    """Blank the few words, such as ``NC``, that stand among ``win`` and ``loss``."""
+    is_known = np.array([fold(word) in OUTCOME_WORDS for word in column.words])
+    if not 0 < column.frequencies[~is_known].sum() < len(column.codes) / 10:
+        return column
+    return Column.of(
+        column.position, column.name, np.where(is_known, column.words, "")[column.codes]
+    )
 
 
 def _coded(

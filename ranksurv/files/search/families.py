@@ -15,14 +15,23 @@ from ranksurv.core.columns import as_list
 from ranksurv.files import headings
 from ranksurv.files.headings import span
 from ranksurv.files.layouts import positions
+from ranksurv.files.layouts.pair_shapes import split_bouts
 from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import Series, series_among, stack
-from ranksurv.files.search.choices import answers, are_choices, attributes, marks
+from ranksurv.files.search.choices import (
+    answers,
+    are_choices,
+    attributes,
+    marks,
+    with_the_same_offer,
+)
 from ranksurv.files.search.counts import totals
+from ranksurv.files.search.duels import FEW_CODES, between_two_sides, named_by_a_third
 from ranksurv.files.search.grids import grids, lists, rankings_in_columns
 from ranksurv.files.search.guess import (
     LEAST_MERIT,
     MOST_CLASHES,
+    MOST_ITEMS,
     MOST_TRIED,
     Guess,
     guess_at,
@@ -35,12 +44,22 @@ from ranksurv.files.search.rows import one_race, row_per_item, runs_of_rows
 from ranksurv.files.search.shown import items_in_columns
 from ranksurv.files.table import HEAD_LENGTH, Column, Table, fold, named_columns
 
+LEAST_LISTED = 1  # in merit, for a guess to be listed where there are no better ones
 STACKING = 1  # what a stacked grid or list loses, since any numbered questions can be stacked
 WHOLE_SERIES = 1.5  # what stacked choices gain over a reading of one of them
 ALL_ANSWERS = 4  # what a guess gains if it reads all the columns that the user named
 MOST_LENGTHS = 4  # of series of tasks
 Family = Callable[[Table, Request], Iterator[Guess]]
-ROW_PER_ANSWER = items_in_columns, grids, lists, attributes, answers, marks
+ROW_PER_ANSWER = (
+    items_in_columns,
+    named_by_a_third,
+    between_two_sides,
+    grids,
+    lists,
+    attributes,
+    answers,
+    marks,
+)
 FAMILIES = row_per_item, *ROW_PER_ANSWER, totals, rankings_in_columns, runs_of_rows, one_race
 
 
@@ -48,7 +67,7 @@ def search(table: Table, request: Request) -> Iterator[Guess]:
     """Guess at readings of the table as it is, and with tasks that stand side by side stacked."""
     guesses = list(_guesses(table, request, [*FAMILIES, _just_the_answers]))
     for series in _likely_tasks(table) if request.header and not request.tasks else []:
-        guesses += _of_tasks(table, request, series)
+        guesses += [*_of_tasks(table, request, series), *_of_judges(table, request, series)]
     for merit, options in guesses:
         if not table.answers:
             yield Guess(merit, options)
@@ -111,6 +130,26 @@ def _of_tasks(table: Table, request: Request, series: Series) -> Iterator[Guess]
             yield Guess(merit, {"tasks": span(used), **options})
 
 
+def _of_judges(table: Table, request: Request, series: Series) -> Iterator[Guess]:
+    """Stack the verdicts of several judges on the same two contestants."""
+    for name, verdicts in series.items():
+        words = set().union(*(column.vocabulary for column in verdicts))
+        if len(table.columns) > MOST_ITEMS or len(words) > FEW_CODES:
+            continue
+        first_rows = np.arange(min(len(table.rows), HEAD_LENGTH // len(verdicts)))
+        few = table.take(first_rows)
+        stacked = stack(few, {name: [few.columns[table.columns.index(c)] for c in verdicts]})
+        stacked.columns, stacked.answers = stacked.columns[2:], [stacked.find(name)]
+        for merit, options in _guesses(replace(stacked), request, [items_in_columns]):
+            read = named_columns(stacked, options["columns"])
+            outcome = read[1:] if split_bouts(read[0]) else read[2:]
+            if options["layout"] == "pairs" and outcome == stacked.answers and merit >= LEAST_MERIT:
+                names = [column.name for column in read]
+                yield Guess(
+                    merit + WHOLE_SERIES, options | {"tasks": span(verdicts), "columns": names}
+                )
+
+
 def _likely_tasks(table: Table) -> list[Series]:
     """List the series whose columns have answers in common, for the few likeliest lengths."""
     columns = [c for c in table.columns[: 5 * MOST_TRIED] if not headings.is_beside_answers(c)]
@@ -121,6 +160,9 @@ def _likely_tasks(table: Table) -> list[Series]:
     ]
     found += series_among(table.answers).values()
     found.sort(key=lambda series: -sum(map(len, series.values())))
+    for same in with_the_same_offer(columns):  # they may be numbered among other questions
+        for series in list(series_among(same).values())[:1]:
+            found = [series, *(each for each in found if each != series)]
     if table.answers:
         found = [s for s in found if set(chain(*s.values())) >= set(table.answers)]
     return list(filter(None, found[:MOST_LENGTHS]))
@@ -141,14 +183,10 @@ def _guesses(table: Table, request: Request, families: Sequence[Family]) -> Iter
     given = request.given
     # Among many columns, some fit by chance.
     luck = np.log(max(len(worth_trying(table)) / 12, 1)) / 2
-    passed: list[Options] = []
     for family in families:
         for merit, options in family(table, request):
             said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
             merit += len(said) + bool(request.id) - luck * (family not in (grids, answers))
-            roles = {name: value for name, value in options.items() if name != "best"}
-            is_turned = roles in passed[-1:]  # the same as the last, from the other end
-            if merit >= LEAST_MERIT or is_turned or table.answers:
-                passed.append(roles)
-                if all(fold(str(options[name])) == fold(str(given[name])) for name in said):
-                    yield Guess(merit, options | {k: given[k] for k in options.keys() & given})
+            agrees = all(fold(str(options[name])) == fold(str(given[name])) for name in said)
+            if agrees and (merit >= LEAST_LISTED or table.answers):
+                yield Guess(merit, options | {k: given[k] for k in options.keys() & given})

@@ -18,6 +18,7 @@ from ranksurv.files.layouts import (
     slots,
 )
 from ranksurv.files.layouts.rank_columns import NEARLY_ALL, numbers_in, rank_shares, sampled
+from ranksurv.files.limits import is_too_sparse
 from ranksurv.files.request import Request
 from ranksurv.files.search.duels import of_a_pair
 from ranksurv.files.search.guess import (
@@ -58,11 +59,13 @@ def items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
         found = [Guess(merit + m, o) for m, o in outcomes(table, request, shown, others)]
         yield from found
         # With no outcome beside them, their order is all that there is to read.
-        merit += 0.7 + _lopsidedness(*shown[:2])
+        merit += 0.7 + (lopsided := _lopsidedness(*shown[:2]))
         if (best := max((guess.merit for guess in found), default=0)) >= LEAST_MERIT:
-            merit = min(merit, best) - (1.5 if best > LEAST_MERIT + 1 else 0.3)
+            merit = min(merit, best) - (1.5 if best > LEAST_MERIT + 1 else 0.3) * (1 - lopsided / 2)
         are_places = positions.are_named_places(shown[len(shown) > 2 :])  # as in _from_the_first
-        yield guess_at("positions", merit + HEADING * are_places, table, shown)
+        n_rows, n_items = len(table.rows), len(set().union(*(c.texts for c in shown)))
+        if not is_too_sparse(n_rows, n_items, n_rows * len(shown)):
+            yield guess_at("positions", merit + HEADING * are_places, table, shown)
         for pair in permutations(shown) if len(shown) == 2 else []:
             words = pair_roles.WINNER_WORDS | pair_roles.OUTCOME_HEADINGS
             is_named = has_word(pair[0], words) and not has_word(pair[1], words)
