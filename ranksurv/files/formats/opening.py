@@ -1,8 +1,11 @@
 """Opening a file of any supported format, told by its content rather than its name."""
 
+import gzip
+import io
 import os
 import re
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -25,7 +28,7 @@ from ranksurv.files.formats.tally_sheets import (
 from ranksurv.files.formats.text import decode
 from ranksurv.files.formats.typed import read_parquet, read_statistical
 from ranksurv.files.formats.workbook import read_workbook
-from ranksurv.files.limits import check_limit
+from ranksurv.files.limits import LIMITS, check_limit
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table
 
@@ -39,6 +42,7 @@ SIGNATURES = {
     b"HEADER RECORD*******LIB": "xport",
     b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
 }
+GZIP = b"\x1f\x8b"
 OLD_STATA_VERSIONS = range(104, 116)  # the first byte of a dta file before Stata 13
 BINARY_SUFFIXES = {".xlsx", ".parquet", ".dta", ".sav", ".xpt", ".sas7bdat"}
 
@@ -50,7 +54,7 @@ FOREIGN_STARTS = {
     rb"%PDF": ("a PDF document", SAVE_IT),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("a picture", SAVE_IT),
     rb"RD[ABX][23]\n|[XB]\n\0\0\0": R_DATA,
-    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": ("a compressed file", "Unpack it first."),
+    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": ("a compressed file", "Unpack it first."),
     rb"ARROW1\0": ("a Feather file", "Save the table as Parquet or CSV."),
     rb"SQLite format": ("an SQLite database", SAVE_IT),
     rb"MATLAB \d\.\d MAT|\x89HDF": ("a MATLAB or HDF5 file", SAVE_IT),
@@ -150,6 +154,8 @@ def _binary_kind(path: Path) -> str | None:
     if not head:
         raise InputError("It is empty.")
     suffix = path.suffix.lower()
+    if head.startswith(GZIP) and suffix in FOREIGN_SUFFIXES:
+        raise _not_read(*FOREIGN_SUFFIXES[suffix])
     for start, foreign in FOREIGN_STARTS.items():
         if re.match(start, head):
             raise _not_read(*FOREIGN_SUFFIXES.get(suffix, foreign))
@@ -159,12 +165,24 @@ def _binary_kind(path: Path) -> str | None:
 
 
 def _text(path: Path, encoding: str | None) -> Text:
-    text, notes = decode(path.read_bytes(), encoding)
+    text, notes = decode(_unpacked(path.read_bytes()), encoding)
     if path.suffix.lower() in BINARY_SUFFIXES:
         if "\n" not in text.strip():
             raise InputError(f"It is not a {path.suffix} file. Save it again.")
         notes.append(f"Despite its name, this is a text file, not {path.suffix}.")
     return Text(text, notes)
+
+
+def _unpacked(data: bytes) -> bytes:
+    if not data.startswith(GZIP):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LIMITS["bytes when unpacked"] + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"It is packed with gzip, but damaged or cut off ({error}).") from None
+    if len(data) > LIMITS["bytes when unpacked"]:
+        raise InputError(f"It unpacks to over {len(data) - 1:,} bytes. Unpack it first.")
+    return data
 
 
 def _has_no_sheets() -> InputError:

@@ -185,6 +185,8 @@ def _proof_of_ranks(
 ) -> Proof | None:
     if roles.request.rank or is_ours(roles.table):
         return Proof.DECLARED
+    if len(rank.texts) == len(rank.codes) and len(grouping.sizes) > 1 and not grouping.is_named:
+        return None  # the places run through the whole table
     matrix, is_usual = grouping.matrix(numbers, rank), grouping in roles.usual
     shares = rank_shares(matrix)
     is_shown = proves_ranks(matrix, shares, 0 if is_usual else len(roles.groupings))

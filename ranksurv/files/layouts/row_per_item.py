@@ -102,9 +102,10 @@ class RowPerItem(Layout):
                 "leave out such rows, pass ",
                 *(self.request.keeping([f"{in_query(self.item.name)}.notna()"]), "."),
             )
-        if self.item and self.table.is_lean and conventions.unlisted == "below":
-            if is_too_sparse(keys_of(self.ids).max() + 1, len(self.item.texts), len(ranks)):
-                raise InputError("There are too many items for all to have been on offer.")
+        is_filled_in = self.table.is_lean and conventions.unlisted == "below"
+        n_added = len(self.item.texts) if self.item and is_filled_in else 0
+        if n_added and is_too_sparse(keys_of(self.ids).max() + 1, n_added, len(ranks)):
+            raise InputError("There are too many items for all to have been on offer.")
         try:
             long = from_long(sides.frame, sides.id, item, rank, sides.count, conventions)
         except RepeatedItemError as error:

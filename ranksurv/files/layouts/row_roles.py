@@ -126,13 +126,16 @@ class Roles:
             distinct.setdefault(column.codes.astype(np.int32).tobytes(), column)
         tried = [column for column in distinct.values() if len(column.texts) > 1][:MOST_IDS_TRIED]
         tried.sort(key=lambda column: column.position)
+        afield = np.arange(0, len(self.table.rows), len(self.table.rows) // HEAD_LENGTH + 1)
         useful: dict[tuple[Column, ...], Grouping] = {}
         for ids in chain(*(combinations(tried, n) for n in (1, 2, 3))):
             parts = list(filter(None, combinations(ids, len(ids) - 1)))
             if all(part in useful for part in parts):
                 grouping = Grouping(*ids)
-                n_fewer = max((keys_of(p, grouping.rows).max() + 1 for p in parts), default=0)
-                if n_fewer < len(grouping.sizes) and (grouping.sizes > 1).mean() > 1 / 2:
+                # The sample may hold just one value of the first id, so look further afield too.
+                rows = np.union1d(grouping.rows, afield)
+                n_fewer = max((keys_of(part, rows).max() for part in parts), default=-1)
+                if n_fewer < keys_of(ids, rows).max() and (grouping.sizes > 1).mean() >= 1 / 2:
                     useful[ids] = grouping
         return [*useful.values(), *self._restarting()]
 

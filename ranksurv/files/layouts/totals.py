@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ranksurv.core.arrays import Array, ranges
-from ranksurv.core.errors import InputError, listing, plural
+from ranksurv.core.errors import InputError, listing, plural, quote
 from ranksurv.core.messages import Exclusion, Remedy
 from ranksurv.files.headings import item_names
 from ranksurv.files.labels import items_across
@@ -71,7 +71,7 @@ class Totals(Layout):
         if not n_chose.any():
             raise InputError("Nobody chose any item.")
         self._refuse_repeats(row, offer, item)
-        self._refuse_double_counts(row, offer, item.codes, n_chose)
+        self._refuse_double_counts(row, offer, item, n_chose)
         # Each entry that somebody chose is a ranking of all the entries in its offer.
         sizes, chosen = np.bincount(offer), np.flatnonzero(n_chose)
         lengths = sizes[offer[chosen]]
@@ -129,22 +129,35 @@ class Totals(Layout):
                 telling_apart(self.table, ids, named, self.request.given),
             )
 
-    def _refuse_double_counts(self, row: Array, offer: Array, item: Array, n_chose: Array) -> None:
-        """An offer may hold the sum of all the others, or a copy of them, under any name."""
-        sums, n_offers = np.bincount(item, n_chose)[item], len(np.unique(offer))
-        if n_offers < 3 or n_chose.max() < LEAST_VOTERS:
+    def _refuse_double_counts(
+        self, row: Array, offer: Array, items: pd.Categorical, n_chose: Array
+    ) -> None:
+        """An offer or an item may sum the others, under any name; or all offers may be one."""
+        if n_chose.max() < LEAST_VOTERS:
             return
-        is_whole = np.bincount(offer, n_chose * (2 * n_chose == sums)) == n_chose.sum() / 2
-        if is_whole.any():
-            rows = np.unique(self.table.rows[row[is_whole[offer]]]).tolist()
+        item = items.codes
+        if (is_sum := _sums_the_rest(item, offer, n_chose)).any() and not self.request.item:
+            raise InputError(
+                f"{quote(items[is_sum][0])} is the sum of the other columns. Leave it out."
+            )
+        if (is_sum := is_sum | _sums_the_rest(offer, item, n_chose)).any():
+            rows = np.unique(self.table.rows[row[is_sum]]).tolist()
             raise InputError(
                 f"Row {rows[0]} holds the sum of the other counts, so all would count twice. Pass ",
                 *(self.request.skipping(rows), "."),
             )
-        if self.request.id and (n_offers * n_chose == sums).all():
+        sums, n_offers = np.bincount(item, n_chose)[item], len(np.unique(offer))
+        if self.request.id and n_offers > 2 and (n_offers * n_chose == sums).all():
             first = [self.table.find(name) for name in self.request.id]
             tests = [f"{in_query(c.name)} == {in_query(c.name)}.iloc[0]" for c in first]
             raise InputError(
                 f"All {n_offers:,} offers repeat the same counts. To count them once, pass ",
                 *(self.request.keeping(tests), "."),
             )
+
+
+def _sums_the_rest(part: Array, across: Array, n_chose: Array) -> Array:
+    """Mark the counts of a part that has half of every sum, where there are three or more parts."""
+    is_half = 2 * n_chose == np.bincount(across, n_chose)[across]
+    is_sum = np.bincount(part, n_chose * is_half) == n_chose.sum() / 2
+    return is_sum[part] & (np.count_nonzero(np.bincount(part, n_chose)) > 2)

@@ -67,7 +67,7 @@ def answers(table: Table, request: Request) -> Iterator[Guess]:
             continue
         is_asked = is_named or bool(SPEAKS_OF_CHOOSING.search(headings.heading_text([column])))
         merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
-        merit += 2 * (bool(draws) and len(items) == 2) + bool(request.chosen) / 2
+        merit += 2 * (is_text and bool(draws) and len(items) == 2) + bool(request.chosen) / 2
         options: Options = {"chosen": column.name, "items": items}
         yield Guess(merit, options | ({"unranked": draws} if draws else {}))
         if has_two_sides and not is_text and len(items) == len(["first", "second", "tie"]):

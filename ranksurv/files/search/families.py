@@ -143,10 +143,12 @@ def _of_judges(table: Table, request: Request, series: Series) -> Iterator[Guess
         for merit, options in _guesses(replace(stacked), request, [items_in_columns]):
             read = named_columns(stacked, options["columns"])
             outcome = read[1:] if split_bouts(read[0]) else read[2:]
-            if options["layout"] == "pairs" and outcome == stacked.answers and merit >= LEAST_MERIT:
+            are_names = numbers_of(read[0], request) is None or len(read[0].texts) > FEW_CODES
+            if options["layout"] == "pairs" and outcome == stacked.answers and are_names:
                 names = [column.name for column in read]
                 yield Guess(
-                    merit + WHOLE_SERIES, options | {"tasks": span(verdicts), "columns": names}
+                    merit + WHOLE_SERIES * (merit >= LEAST_MERIT),
+                    options | {"tasks": span(verdicts), "columns": names},
                 )
 
 

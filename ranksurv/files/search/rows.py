@@ -20,7 +20,7 @@ from ranksurv.files.layouts.rank_columns import (
 )
 from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import TASK
-from ranksurv.files.search.counts import says_how_many
+from ranksurv.files.search.counts import are_counts, says_how_many
 from ranksurv.files.search.guess import (
     HEADING,
     LEAST_MERIT,
@@ -81,6 +81,7 @@ def _groups(table: Table, request: Request, columns: list[Column]) -> Iterator[G
         once[ids] = coarser | {column for column in others if grouping.has_once(column, slips=0)}
         merit = np.mean([row_roles.is_called_id(c) or has_word(c, {"id"}) / 2 for c in ids])
         merit -= (len(ids) - 1) / 4
+        merit -= 2 * any(has_role(c, "rank") or row_roles.is_called_score(c) for c in ids)
         is_together = run_starts(grouping.key).sum() == len(grouping.sizes)
         merit += is_together
         merit += (grouping.sizes == size).mean() / 2 - (size > LARGE_GROUP)
@@ -216,8 +217,10 @@ def one_race(table: Table, request: Request) -> Iterator[Guess]:
     for column in worth_trying(table):
         if (places := numbers_of(column, request)) is None:
             continue
-        if names and says_how_many(column) and len(table.rows) <= LARGE_GROUP:
-            yield Guess(3.3, options | {"layout": "totals", "count": column.name})
+        may_count = are_counts(column) and np.nanmax(places, initial=0) > 10 * len(table.rows)
+        if names and (may_count or says_how_many(column)) and len(table.rows) <= LARGE_GROUP:
+            merit = 1.8 + HEADING * says_how_many(column)
+            yield Guess(merit, options | {"layout": "totals", "count": column.name})
         ranks = without_codes(places)[column.head.codes]
         is_said = column in table.answers and len(column.texts) > min(
             len(table.rows) / 4, FEW_ANSWERS

@@ -157,6 +157,7 @@ def _vocabularies(columns: list[Column], request: Request) -> Iterator[list[Colu
     """Gather the columns that share their words, but hardly ever within a row."""
     is_text = {column: sampled(column, request.conventions) is None for column in columns}
     left = [c for c in columns if may_name_items(c) and not has_role(c, "id")]
+    left = [c for c in left if not has_role(c, "last")]  # some are first names too
     while left:
         group = [left.pop(0)]
         items = group[0].vocabulary - UNRANKED_WORDS
