@@ -132,8 +132,9 @@ def _with_answers(tables: list[Table], request: Request) -> list[Table]:
 def with_guesses(
     load: Load, request: Request, best: Trial, found: list[Proposal]
 ) -> list[Proposal]:
-    """Search as well, unless the best reading is declared."""
-    if found and best.reading.proof is Proof.DECLARED:
+    """Search as well, unless the best reading is declared, or is named and has a row per item."""
+    enough = Proof.NAMED if best.reading.HAS_ROW_PER_ITEM and not best.error else Proof.DECLARED
+    if found and best.reading.proof >= enough:
         return found
     known = {_fingerprint(each.trial) for each in found}
     guesses = [each for each in searched(load, request) if _fingerprint(each.trial) not in known]
@@ -177,5 +178,7 @@ def _fingerprint(trial: Trial) -> bytes:
     long = trial.long
     assert long is not None
     items = long.group if long.item is None else pd.factorize(long.item.codes)[0]
+    is_answered = np.bincount(long.group, long.ranked) > 0  # a draw is, and a blank is not
     has_stems = [bool(trial.reading.request.stems)]
-    return np.concatenate([long.group, items, long.places.time, long.counts, has_stems]).tobytes()
+    parts = long.group, items, long.places.time, long.counts, is_answered, has_stems
+    return np.concatenate(parts).tobytes()

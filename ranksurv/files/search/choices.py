@@ -20,6 +20,7 @@ from ranksurv.files.reshaping import with_choice_named
 from ranksurv.files.search.duels import FEW_CODES
 from ranksurv.files.search.guess import (
     HEADING,
+    LEAST_MERIT,
     MOST_CLASHES,
     MOST_ITEMS,
     Guess,
@@ -69,7 +70,8 @@ def answers(table: Table, request: Request) -> Iterator[Guess]:
         merit = 1.2 + (is_text + is_named) / 2 + HEADING * is_asked + 2 / len(table.columns)
         merit += 2 * (is_text and bool(draws) and len(items) == 2) + bool(request.chosen) / 2
         options: Options = {"chosen": column.name, "items": items}
-        yield Guess(merit, options | ({"unranked": draws} if draws else {}))
+        if merit >= LEAST_MERIT or request.chosen or table.answers:  # any trait would do as well
+            yield Guess(merit, options | ({"unranked": draws} if draws else {}))
         if has_two_sides and not is_text and len(items) == len(["first", "second", "tie"]):
             for tie in items[::-1]:
                 roles: Options = {

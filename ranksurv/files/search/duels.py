@@ -89,7 +89,7 @@ def between_two_sides(table: Table, request: Request) -> Iterator[Guess]:
         elif len(column.vocabulary) <= FEW_CODES:
             won = pair_roles.winners(_without_strays(column.head), unnamed_sides(column.head))
             if won is not None and set(won) >= {FIRST, DRAW, SECOND}:
-                yield guess._replace(merit=guess.merit + 1)
+                yield guess._replace(merit=guess.merit + 2)
 
 
 def named_by_a_third(table: Table, request: Request) -> Iterator[Guess]:

@@ -15,6 +15,7 @@ from ranksurv.core.columns import as_list
 from ranksurv.files import headings
 from ranksurv.files.headings import span
 from ranksurv.files.layouts import positions
+from ranksurv.files.layouts.pair_roles import is_called_outcome
 from ranksurv.files.layouts.pair_shapes import split_bouts
 from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import Series, series_among, stack
@@ -140,16 +141,15 @@ def _of_judges(table: Table, request: Request, series: Series) -> Iterator[Guess
         few = table.take(first_rows)
         stacked = stack(few, {name: [few.columns[table.columns.index(c)] for c in verdicts]})
         stacked.columns, stacked.answers = stacked.columns[2:], [stacked.find(name)]
-        for merit, options in _guesses(replace(stacked), request, [items_in_columns]):
-            read = named_columns(stacked, options["columns"])
-            outcome = read[1:] if split_bouts(read[0]) else read[2:]
-            are_names = numbers_of(read[0], request) is None or len(read[0].texts) > FEW_CODES
-            if options["layout"] == "pairs" and outcome == stacked.answers and are_names:
-                names = [column.name for column in read]
-                yield Guess(
-                    merit + WHOLE_SERIES * (merit >= LEAST_MERIT),
-                    options | {"tasks": span(verdicts), "columns": names},
-                )
+        for merit, options in _guesses(stacked, request, [items_in_columns]):
+            first, *_ = read = named_columns(stacked, options["columns"])
+            is_judged = options["layout"] == "pairs" and merit >= LEAST_MERIT
+            is_judged &= (read[1:] if split_bouts(first) else read[2:]) == stacked.answers
+            is_judged &= "best" not in options or is_called_outcome(read[-1])  # else ratings
+            are_names = numbers_of(first, request) is None or len(first.texts) > FEW_CODES
+            if is_judged and are_names and not positions.are_named_places(read[:2]):
+                roles: Options = {"tasks": span(verdicts), "columns": [c.name for c in read]}
+                yield Guess(merit + WHOLE_SERIES, options | roles)
 
 
 def _likely_tasks(table: Table) -> list[Series]:
