@@ -144,7 +144,7 @@ def _of_judges(table: Table, request: Request, series: Series) -> Iterator[Guess
         for merit, options in _guesses(stacked, request, [items_in_columns]):
             first, *_ = read = named_columns(stacked, options["columns"])
             is_judged = options["layout"] == "pairs" and merit >= LEAST_MERIT
-            is_judged &= (read[1:] if split_bouts(first) else read[2:]) == stacked.answers
+            is_judged &= read[2:] == stacked.answers and not split_bouts(first)
             is_judged &= "best" not in options or is_called_outcome(read[-1])  # else ratings
             are_names = numbers_of(first, request) is None or len(first.texts) > FEW_CODES
             if is_judged and are_names and not positions.are_named_places(read[:2]):
