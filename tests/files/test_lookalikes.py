@@ -158,3 +158,14 @@ def test_many_covariates_give_no_warning():
     table = pd.DataFrame(np.arange(30 * 120).reshape(30, -1) / 7).add_prefix("x")
     long = {"id": np.arange(30) // 3, "item": TEAMS[:3] * 10, "rank": permutations(10, 3).ravel()}
     assert rs.read(pd.concat([pd.DataFrame(long), table], axis=1)).to_long().shape == (30, 123)
+
+
+def test_the_name_of_an_item_does_not_call_a_grid_a_ranking():
+    books = ["Stone", "Chamber", "Goblet", "The Order", "Prince"]
+    cells = np.random.default_rng(0).integers(1, 6, (40, 5))
+    refusal(pd.DataFrame(cells, columns=[f"Your impression? [{book}]" for book in books]))
+
+
+def test_ticked_boxes_with_a_few_write_ins_are_only_proposed():
+    ticks = ["Wool, Silk, Hemp", "Wool, Hemp", "Silk, Hemp", "Wool, Silk"] * 40 + ["Hemp, Wool"]
+    refusal(pd.DataFrame({"Your favourite yarn?": ticks}))

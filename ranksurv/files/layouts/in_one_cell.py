@@ -32,6 +32,7 @@ SPLITTERS = [">", ";", "|", "\n", ",", " "]
 LISTS_SAMPLED = 500
 LEAST_WITH_SPLITTER = 0.3  # of the distinct cells; the rest may list a single item
 LEAST_PAIRS_SWAPPED = 0.05  # ticked boxes always come in one order, and rankings do not
+RARE_SWAPS = 0.02  # of all the pairs that people listed
 MOST_LISTS_WITH_REPEATS = 0.5
 MOST_WORDS_USED_ONCE = 1 / 3  # free text has more
 MOST_SLIPS = 0.1  # of all entries
@@ -102,6 +103,8 @@ def _proof(lists: list[list[str]], column: Column, n_columns: int) -> Proof | No
     has_few_columns = n_columns <= MOST_BESIDE
     if splitter == " " and not are_whole and _has_set_word(lists):
         return None
+    if splitter != ">" and _keep_one_order(lists, column):
+        return Proof.POSSIBLE
     may_be_design = not has_few_columns and NAMES_AN_ORDER.fullmatch(heading)
     if splitter == ">" or (SPEAKS_OF_RANKS.search(heading) and not may_be_design):
         return Proof.SHOWN
@@ -121,6 +124,15 @@ def _proof(lists: list[list[str]], column: Column, n_columns: int) -> Proof | No
     is_other = n_columns > FEW_COLUMNS and (are_numbers or NAMES_A_SET.fullmatch(heading))
     is_aside = n_columns > MANY_COLUMNS and not (are_whole and is_closed)
     return Proof.SHOWN if is_sure and not (is_other or is_aside) else Proof.POSSIBLE
+
+
+def _keep_one_order(lists: list[list[str]], column: Column) -> bool:
+    """Say whether hardly anyone swaps two items, as with ticked boxes and a few write-ins."""
+    pairs: Counter[tuple[str, str]] = Counter()
+    for words, n in zip(lists, column.head.frequencies):
+        pairs.update(dict.fromkeys(combinations(words[:PLACES_COMPARED], 2), n))
+    n_swapped = sum(min(n, pairs[b, a]) for (a, b), n in pairs.items()) / 2
+    return n_swapped < RARE_SWAPS * pairs.total()
 
 
 def _has_set_word(lists: list[list[str]]) -> bool:

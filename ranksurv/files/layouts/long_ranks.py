@@ -207,11 +207,12 @@ def _proof_of_ranks(
         return Proof.NAMED
     # With no item, a trait of two values can split a small file so by chance; and where a column
     # has another name on nearly every row, those are the items, whatever kept them from being so.
+    is_weak = fold(rank.name) in WEAK_NAMES
     has_names = any(
         sampled(c, roles.request.conventions) is None and grouping.has_once(c, MOST_REPEATED_NAMES)
         for c in roles.free[:MOST_RANKS_TRIED]
     )
-    is_bare = grouping.is_named or not has_names
+    is_bare = grouping.is_named or not (has_names or (is_weak and not is_usual))
     return Proof.SHOWN if is_bare and len(matrix) > 2 - grouping.is_named else None
 
 

@@ -141,8 +141,10 @@ class Wide(Layout):
         )
 
     def says(self, words: re.Pattern[str]) -> bool:
-        cells = " ".join(self.columns[0].vocabulary)
-        return bool(words.search(f"{heading_text(self.columns)} {cells}"))
+        """Look in the question and the cells. A word in one later heading is an item's name."""
+        texts = [" ".join(self.columns[0].vocabulary), heading_text(self.columns[:1])]
+        n_later = sum(bool(words.search(heading_text([c]))) for c in self.columns[1:])
+        return n_later > 1 or any(map(words.search, texts))
 
     def looks_like_ratings(self) -> bool:
         """Ratings are called so, or have a scale that does not go with the number of items."""
