@@ -28,10 +28,10 @@ def add_file_format(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="CSV, Excel, JSON, dta, sas7bdat, xpt, sav, Parquet, PrefLib, BLT or Pabulib",
+        help="CSV, Excel, JSON, dta, sas7bdat, xpt, sav, rda, Parquet, PrefLib, BLT or Pabulib",
     )
     add = parser.add_argument_group("the file's format (found by default)").add_argument
-    add("--sheet", help="of a workbook, or a list of records in nested JSON")
+    add("--sheet", help="of a workbook, or a table in R data or nested JSON")
     add("--no-header", dest="header", action="store_false", help="the first row is an answer")
     add("--skip", nargs="+", metavar="ROW", help="rows to leave out: numbers, or FIRST:LAST")
     add("--encoding", help="such as utf-8 or cp1252")

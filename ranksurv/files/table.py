@@ -169,7 +169,7 @@ def _code(values: object) -> tuple[Array, list[str]]:
     try:
         spelled = list(map(str.strip, distinct))
     except TypeError:
-        spelled = [cell_text(value).strip() for value in distinct]
+        spelled, distinct = [cell_text(value).strip() for value in distinct], []
     if spelled == distinct:
         return codes, spelled
     recode, texts = pd.factorize(np.array(spelled, object))

@@ -171,7 +171,7 @@ def test_chinese_is_not_korean(saved, encoding, names):
 @pytest.mark.parametrize(
     ("name", "content", "kind"),
     [
-        ("a.rda", b"\x1f\x8b\x08\0\0\0", "an R data file"),
+        ("a.mat", b"MATLAB 5.0 MAT-file", "a MATLAB or HDF5 file"),
         ("a.xml", b'<?xml version="1.0"?><CastVoteRecordReport/>', "XML"),
     ],
 )

@@ -1,11 +1,8 @@
 """Opening a file of any supported format, told by its content rather than its name."""
 
-import gzip
-import io
 import os
 import re
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +14,8 @@ from ranksurv.core.messages import Note, Remedy
 from ranksurv.files.formats.ballots import CountedOrders, is_blt, is_preflib, read_blt, read_preflib
 from ranksurv.files.formats.delimited import read_delimited
 from ranksurv.files.formats.json_tables import is_json, read_json
+from ranksurv.files.formats.packed import first_bytes, unpacked
+from ranksurv.files.formats.r_data import read_r_data
 from ranksurv.files.formats.tally_sheets import (
     counted_line,
     is_debian_tally,
@@ -28,7 +27,7 @@ from ranksurv.files.formats.tally_sheets import (
 from ranksurv.files.formats.text import decode
 from ranksurv.files.formats.typed import read_parquet, read_statistical
 from ranksurv.files.formats.workbook import read_workbook
-from ranksurv.files.limits import LIMITS, check_limit
+from ranksurv.files.limits import check_limit
 from ranksurv.files.request import Request
 from ranksurv.files.table import Table
 
@@ -42,25 +41,22 @@ SIGNATURES = {
     b"HEADER RECORD*******LIB": "xport",
     b"\0" * 12 + b"\xc2\xea\x81\x60": "sas7bdat",
 }
-GZIP = b"\x1f\x8b"
+R_START = re.compile(rb"RD[AX][23]\n|X\n\0\0\0")
 OLD_STATA_VERSIONS = range(104, 116)  # the first byte of a dta file before Stata 13
 BINARY_SUFFIXES = {".xlsx", ".parquet", ".dta", ".sav", ".xpt", ".sas7bdat"}
 
 AS_IT_IS = Request()
 SAVE_IT = "Save the table as CSV or xlsx."
-R_DATA = "an R data file", "In R, save the table with write.csv()."
 VOTE_RECORDS = "Export a table with a row per ballot; RCTab converts cast vote records to CSV."
 FOREIGN_STARTS = {
     rb"%PDF": ("a PDF document", SAVE_IT),
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": ("a picture", SAVE_IT),
-    rb"RD[ABX][23]\n|[XB]\n\0\0\0": R_DATA,
-    rb"BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!\x1a": ("a compressed file", "Unpack it first."),
+    rb"7z\xbc\xaf|Rar!\x1a": ("a compressed file", "Unpack it first."),
     rb"ARROW1\0": ("a Feather file", "Save the table as Parquet or CSV."),
     rb"SQLite format": ("an SQLite database", SAVE_IT),
     rb"MATLAB \d\.\d MAT|\x89HDF": ("a MATLAB or HDF5 file", SAVE_IT),
     rb"\x93NUMPY|\x80[\x02-\x05][\x95c]": ("a NumPy array or a pickle", SAVE_IT),
 }
-FOREIGN_SUFFIXES = dict.fromkeys([".rda", ".rds", ".rdata"], R_DATA)
 FOREIGN_TEXTS = {
     r"<(!doctype html|html)": ("a web page", SAVE_IT),
     r"<\?xml|<\w+[^<>\n]* xmlns": ("XML", VOTE_RECORDS),
@@ -123,16 +119,18 @@ def open_file(path: Path, request: Request = AS_IT_IS) -> list[Table] | Text:
     kind = _binary_kind(path)
     is_workbook = kind in ("xlsx", "xls")
     if not request.header and kind and not is_workbook:
-        raise InputError(f"A {kind} file always names its columns. Read it with its header.")
+        raise InputError(f"This {kind} file names its columns. Read it with its header.")
     if kind is None:
         return _text(path, request.encoding)
-    if request.sheet is not None and not is_workbook:
+    if request.sheet is not None and not (is_workbook or kind == "R data"):
         raise _has_no_sheets()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that we do not read
             if is_workbook:
                 return read_workbook(path, request)
+            if kind == "R data":
+                return read_r_data(unpacked(path), request.sheet, request.encoding)
             if kind == "parquet":
                 return [read_parquet(path)]
             return [read_statistical(path, kind, request.encoding)]
@@ -149,23 +147,21 @@ def _binary_kind(path: Path) -> str | None:
     if path.exists() and not path.is_file():
         raise InputError("It is a folder or a device, not a file.")
     check_limit(path.stat().st_size, "bytes")
-    with path.open("rb") as file:
-        head = file.read(64)
-    if not head:
+    if not (head := first_bytes(path, 64)):
         raise InputError("It is empty.")
     suffix = path.suffix.lower()
-    if head.startswith(GZIP) and suffix in FOREIGN_SUFFIXES:
-        raise _not_read(*FOREIGN_SUFFIXES[suffix])
     for start, foreign in FOREIGN_STARTS.items():
         if re.match(start, head):
-            raise _not_read(*FOREIGN_SUFFIXES.get(suffix, foreign))
+            raise _not_read(*foreign)
+    if R_START.match(head):
+        return "R data"
     if suffix == ".dta" and head[0] in OLD_STATA_VERSIONS and head[1:3] in (b"\1\1", b"\2\1"):
         return "dta"
     return next((kind for mark, kind in SIGNATURES.items() if head.startswith(mark)), None)
 
 
 def _text(path: Path, encoding: str | None) -> Text:
-    text, notes = decode(_unpacked(path.read_bytes()), encoding)
+    text, notes = decode(unpacked(path), encoding)
     if path.suffix.lower() in BINARY_SUFFIXES:
         if "\n" not in text.strip():
             raise InputError(f"It is not a {path.suffix} file. Save it again.")
@@ -173,20 +169,10 @@ def _text(path: Path, encoding: str | None) -> Text:
     return Text(text, notes)
 
 
-def _unpacked(data: bytes) -> bytes:
-    if not data.startswith(GZIP):
-        return data
-    try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(LIMITS["bytes when unpacked"] + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"It is packed with gzip, but damaged or cut off ({error}).") from None
-    if len(data) > LIMITS["bytes when unpacked"]:
-        raise InputError(f"It unpacks to over {len(data) - 1:,} bytes. Unpack it first.")
-    return data
-
-
 def _has_no_sheets() -> InputError:
-    return InputError(Remedy(sheet=...), " is for workbooks and nested JSON, and this is neither.")
+    return InputError(
+        Remedy(sheet=...), " is for workbooks, R data and nested JSON, and this is none."
+    )
 
 
 def _not_read(what: str, advice: str) -> InputError:

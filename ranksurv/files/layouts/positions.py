@@ -263,7 +263,7 @@ def numbers_are_items(columns: Sequence[Column], request: Request) -> bool | Non
     matrix = numbers_in(columns, request.conventions)
     if (matrix % 1 > 0).any() and (request.header or rank_shares(matrix).valid > VALID_AS_RANKS):
         return False  # else 2,5 may be two items that are tied
-    if request.header and not names_places(places[0]):
+    if request.header and not (names_places(places[0]) or all(c.is_unheaded for c in columns)):
         is_labelled = len(set(labels)) >= len(columns) and all(are_names)
         return None if is_labelled and not has_own_titles else False
     if "#th" in places[0] or any(are_names):
