@@ -35,7 +35,7 @@ from ranksurv.rankings.long import LongTable
 
 VOUCHING = {"layout", "best", "unranked", "item", "items"}
 COLUMNS, ANSWER = Remedy(columns=...), Remedy(answer=...)
-SEVERAL_LISTS = "It holds several lists of records. Check that this one is all of your data."
+SEVERAL_LISTS = "It holds several tables. Check that this one is all of your data."
 CLEAR_LEAD = 1  # in merit, for a guess to stand out
 
 

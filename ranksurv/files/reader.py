@@ -78,8 +78,8 @@ def read(
     Parameters
     ----------
     path : str, path or table
-        CSV or TSV, JSON or JSON Lines, Excel, Stata, SAS, SPSS, Parquet, or ballots as in PrefLib,
-        BLT or Pabulib; or a pandas, polars or Arrow table.
+        CSV or TSV, JSON or JSON Lines, Excel, Stata, SAS, SPSS, R data, Parquet, or ballots as in
+        PrefLib, BLT or Pabulib; or a pandas, polars or Arrow table.
     columns : str or list of str, optional
         The ranking's columns: names, or ``"FIRST:LAST"`` as positions counted from 1.
     answer : str or list of str, optional
@@ -118,7 +118,7 @@ def read(
     where : str, optional
         A query as in `Rankings.filter`. It can leave out a ranking that would be refused.
     sheet : str, optional
-        Of a workbook, or a list of records in nested JSON; by default all are searched.
+        Of a workbook, or a table in R data or nested JSON; by default all are searched.
     header : bool
         False if the first row is already an answer. The columns are then called 1, 2, 3, ...
     skip : list, optional

@@ -10,7 +10,7 @@ from ranksurv.core.messages import Remedy
 from ranksurv.rankings.conventions import RankConventions
 
 Options = dict[str, object]
-MOST_STRAYS = 50  # rows, that a proposal names one by one
+MOST_STRAYS = 200  # rows, that a proposal names one by one
 
 
 @dataclass(frozen=True)

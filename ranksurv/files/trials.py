@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ranksurv.core.arrays import Array
 from ranksurv.core.columns import as_list
 from ranksurv.core.errors import InputError, check_choice, quote
 from ranksurv.core.messages import Remedy
@@ -36,7 +37,7 @@ from ranksurv.files.layouts.pair_shapes import split_bouts
 from ranksurv.files.layouts.pairs import Pairs
 from ranksurv.files.layouts.rank_columns import CODES_FOR_BLANK, sampled
 from ranksurv.files.request import Request
-from ranksurv.files.table import Table, named_columns
+from ranksurv.files.table import HEAD_LENGTH, Column, Table, named_columns
 from ranksurv.rankings.long import LongTable
 
 # Of two readings with equal proof that agree, the earlier is kept: it has more of the order.
@@ -102,8 +103,9 @@ def _readings(tables: list[Table], request: Request) -> list[Layout]:
     for table in tables:
         try:
             if request.columns is None:
-                readings += _recognised(table, request, layouts)
-                readings += _further_down(table, request, layouts)
+                found = _recognised(table, request, layouts)
+                found += _further_down(table, request, layouts)
+                readings += found or _throughout(table, request, layouts)
             else:
                 readings.append(_picked(table, request, layouts))
         except InputError as error:
@@ -129,9 +131,25 @@ def _further_down(table: Table, request: Request, layouts: list[type[Layout]]) -
     late = [c for c in table.columns if c.head.texts == [""] and not c.blank_rows.all()]
     if not late:
         return []
-    rest = replace(table, columns=late).take(~np.all([c.blank_rows for c in late], axis=0))
+    is_filled = ~np.all([column.blank_rows for column in late], axis=0)
+    return _among(table, late, is_filled, request, layouts)
+
+
+def _throughout(table: Table, request: Request, layouts: list[type[Layout]]) -> list[Layout]:
+    """Look at rows from all over, as sorted ballots may begin with thousands of one kind."""
+    if len(table.rows) <= HEAD_LENGTH or not set(layouts) & set(BLOCK_LAYOUTS):
+        return []
+    rows = np.linspace(0, len(table.rows) - 1, HEAD_LENGTH).astype(int)
+    return _among(table, table.columns, rows, request, layouts)
+
+
+def _among(
+    table: Table, columns: list[Column], rows: Array, request: Request, layouts: list[type[Layout]]
+) -> list[Layout]:
+    """Recognise blocks in a part of the table, and read them in the whole."""
+    rest = replace(table, columns=columns).take(rows)
     kinds: list[type[Layout]] = [kind for kind in layouts if kind in BLOCK_LAYOUTS]
-    whole = dict(zip(rest.columns, late))
+    whole = dict(zip(rest.columns, columns))
     return [
         replace(each, table=table, columns=[whole[column] for column in each.columns])
         for each in _recognised(rest, request, kinds) + _further_down(rest, request, kinds)

@@ -96,3 +96,22 @@ def test_counts_that_every_round_repeats_count_once(saved):
     path = saved("round,who,n\n" + rows)
     (options,) = refusal(path, layout="totals", id="round", item="who", count="n").proposals
     assert rs.read(path, **options).to_long().groupby("id")["count"].first().sum() == 61
+
+
+def test_the_district_is_offered_among_the_ids():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(
+        (town, office, seat, f"{office} {seat} {party}", rng.integers(50, 900))
+        for town in "tuvwxy"
+        for office, seat in [("Mayor", ""), ("Council", "1"), ("Council", "2")]
+        for party in ("red", "blue")
+    ).set_axis(["town", "office", "district", "candidate", "votes"], axis=1)
+    found = [rs.read(table, **each) for each in refusal(table).proposals if "count" in each]
+    assert {2} in [set(each.to_long().groupby("id").size()) for each in found]
+
+
+def test_ballots_that_begin_with_thousands_of_single_choices():
+    orders = np.random.default_rng(0).random((3_000, 4)).argsort() + 1.0
+    ranks = np.vstack([np.where(orders == 1, 1, np.nan)[:2_500], orders])
+    long = rs.read(pd.DataFrame(ranks, columns=list("ABCD"))).to_long()
+    np.testing.assert_array_equal(long.pivot(index="id", columns="item", values="rank"), ranks)

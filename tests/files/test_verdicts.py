@@ -1,7 +1,5 @@
 """Verdicts on pairs: in phrases, from several judges, and on unnamed sides, in made-up files."""
 
-import gzip
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,9 +67,7 @@ def test_shares_under_first_and_second_are_no_items():
     refusal(pd.DataFrame(np.vstack([shares, shares]), columns=["First", "Second", "Third"]))
 
 
-def test_a_text_file_may_be_packed_with_gzip(tmp_path):
-    packed = gzip.compress(b"winner,loser\nOak,Elm\nElm,Ash\n")
-    (path := tmp_path / "a.csv.gz").write_bytes(packed)
-    assert answers(rs.read(path)) == ["Oak > Elm", "Elm > Ash"]
-    path.write_bytes(packed[:-12])
-    assert "cut off" in str(refusal(path))
+def test_a_season_with_polls_repeated_headers_and_games_to_come(saved):
+    games = ["(1) Oak,21,Elm,7", "Elm,10,(12) Oak,3", "Winner,Pts,Loser,Pts", "Ash,9,Elm,6"]
+    path = saved("\n".join(["Winner,Pts,Loser,Pts.1", *games, "Oak,,Ash,"]))
+    assert answers(proposed(path)[0]) == ["Oak > Elm", "Elm > Oak", "Ash > Elm"]

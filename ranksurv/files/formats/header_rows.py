@@ -40,10 +40,19 @@ def no_header() -> InputError:
     )
 
 
-def repeated_header(rows: list[int], headings: list[str], request: Request) -> InputError:
+def _refuse_repeated_header(table: Table, headings: list[str], request: Request) -> None:
+    """Find rows that have every heading. R and pandas call a second ``Pts`` there ``Pts.1``."""
+    is_repeat = np.ones(len(table.rows), bool)
+    for column, heading in zip(table.columns, headings):
+        names = {heading, re.sub(r"(?<=\D)\.\d$", "", heading)}
+        if column.typed is not None or names.isdisjoint(column.texts):
+            return
+        is_repeat &= np.array([text in names for text in column.texts])[column.codes]
+    if not (rows := table.rows[is_repeat].tolist()):
+        return
     if all(map(str.isdecimal, filter(None, headings))):
-        return no_header()
-    return InputError(
+        raise no_header()
+    raise InputError(
         f"Row {rows[0]} repeats the header. If the rows below it belong with those above, pass ",
         *(request.skipping(rows), "."),
     )
@@ -110,6 +119,7 @@ def find_header(rows: Iterable[Row], has_header: bool = True) -> Header:
 def with_header(table: Table, header: Header, request: Request) -> Table:
     """Name the columns, and refuse a row of totals."""
     if header.rows:
+        _refuse_repeated_header(table, header.rows[0], request)
         _name(table.columns, [cells + [""] * (header.width - len(cells)) for cells in header.rows])
     else:
         start = "place " if header.notes else ""  # a note says that the rows were seen to be lists
@@ -236,7 +246,6 @@ def _gather(chunks: Iterator[list[Row]], header: Header, request: Request) -> Ta
     width, headings = header.width, header.rows[0] if header.rows else []
     check_limit(width, "columns")
     numbers: list[int] = []
-    repeats: list[int] = []
     long: list[tuple[int, int]] = []  # the number of each such row, and of its fields
     short: list[tuple[int, int]] = []
     texts: list[dict[str, int]] = [{} for _ in range(width)]
@@ -245,8 +254,6 @@ def _gather(chunks: Iterator[list[Row]], header: Header, request: Request) -> Ta
     for chunk in chunks:
         check_limit((len(numbers) + len(chunk)) * width, "cells")
         for number, cells in chunk:
-            if cells == headings:
-                repeats.append(number)
             if len(cells) != width:
                 if any(map(str.strip, cells[width:])):
                     long.append((number, len(cells)))
@@ -258,8 +265,6 @@ def _gather(chunks: Iterator[list[Row]], header: Header, request: Request) -> Ta
             parts.append(
                 np.array([known.setdefault(v.strip(), len(known)) for v in values], np.int32)
             )
-    if repeats:
-        raise repeated_header(repeats, headings, request)
     if long:
         raise _uneven(long, width, "Put quotes around text that holds the separator", request)
     notes = _short_row_notes(short, numbers, width, request)

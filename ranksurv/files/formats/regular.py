@@ -42,8 +42,6 @@ def read_regular(text: str, head: list[Row], separator: str, request: Request) -
     is_empty = np.ones(len(table.rows), bool)
     for column in columns:
         is_empty &= column.blank_rows
-    if _repeats_header(columns, header.rows[0]):
-        return None
     return with_header(table.take(~is_empty) if is_empty.any() else table, header, request)
 
 
@@ -123,10 +121,3 @@ def _line_breaks(columns: list[Column], n_rows: int) -> Array:
         if column.typed is None and "\n" in "".join(column.texts):
             counts += np.array([text.count("\n") for text in column.texts])[column.codes]
     return counts
-
-
-def _repeats_header(columns: list[Column], headings: list[str]) -> bool:
-    return all(
-        column.typed is None and heading in column.texts
-        for column, heading in zip(columns, headings)
-    )

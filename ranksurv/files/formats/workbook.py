@@ -9,14 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ranksurv.core.arrays import Array
 from ranksurv.core.errors import InputError, listing, unknown
 from ranksurv.core.messages import Note, joined
 from ranksurv.files.formats.header_rows import (
     HEAD_ROWS,
     NoRowsError,
     find_header,
-    repeated_header,
     with_header,
 )
 from ranksurv.files.limits import check_limit
@@ -130,12 +128,6 @@ def _sheet_table(name: str, cells: Cells, request: Request) -> Table:
     header = find_header(head, request.header)
     is_filled[: header.body[0][0] - 1] = False
     table = Table(columns, np.arange(1, n_rows + 1), sheet=name).take(is_filled)
-    if header.rows:
-        repeats = np.all(
-            [_holds(c, text) for c, text in zip(table.columns, header.rows[0])], axis=0
-        )
-        if repeats.any():
-            raise repeated_header(table.rows[repeats].tolist(), header.rows[0], request)
     strays = [
         f"{get_column_letter(k + 1)}{row}"
         for k in cells
@@ -146,7 +138,3 @@ def _sheet_table(name: str, cells: Cells, request: Request) -> Table:
     if strays:
         table.notes.append(f"Left out {listing(strays, 3)}, far to the right of the table.")
     return with_header(table, header, request)
-
-
-def _holds(column: Column, text: str) -> Array:
-    return column.codes == (column.texts.index(text) if text in column.texts else -1)

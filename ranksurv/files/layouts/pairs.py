@@ -31,7 +31,7 @@ from ranksurv.files.layouts.pair_shapes import (
     unfolded,
     unnamed_sides,
 )
-from ranksurv.files.layouts.pair_slips import listed_twice, named_twice
+from ranksurv.files.layouts.pair_slips import listed_twice, named_twice, not_played, without_seeds
 from ranksurv.files.layouts.positions import names_one
 from ranksurv.files.layouts.rank_columns import meanings
 from ranksurv.files.request import Request, in_query
@@ -96,7 +96,9 @@ class Pairs(Layout):
         are_cells = [column.name in column.texts for column in self.columns]
         if self.request.header and any(are_cells[2:]) and (all(are_cells) or is_coded(outcome[0])):
             raise no_header()
-        items, notes = items_across(self.columns[:2])
+        pair, seeds = without_seeds(self.columns[:2]) if not outcome else (self.columns[:2], [])
+        items, notes = items_across(pair)
+        notes += seeds
         first, second = (
             pd.Series(each, table.rows, name=c.name) for each, c in zip(items, self.columns)
         )
@@ -138,6 +140,8 @@ class Pairs(Layout):
         """Ask about them, unless the user named the columns."""
         pair = self.columns[:2]
         slip = named_twice(pair) or listed_twice(self.table, self.request, pair, margin)
+        if not self.columns[2:]:
+            slip = slip or not_played(self.table, self.request, pair)
         if slip and not self.request.columns:
             as_it_is = Remedy(**self.pick)
             raise AmbiguousInputError(slip, " To read the file as it is, pass ", as_it_is, ".")

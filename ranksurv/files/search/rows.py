@@ -110,7 +110,7 @@ def _outcomes(
     if numbers is None and len(column.texts) > stems.MOST_ITEMS:
         return
     signs: dict[row_roles.Grouping, list[Guess]] = {}
-    n_scored = 0
+    n_scored, is_count = 0, numbers is not None and says_how_many(column)
     for merit, grouping, item, is_minimal in groups:
         if column is item or column in grouping.ids:
             continue
@@ -123,8 +123,9 @@ def _outcomes(
         if not found and numbers is not None and is_worth_it and n_scored < 2 + 2 * is_said:
             n_scored += 1
             found = _as_scores(column, grouping)
-            if item and found and says_how_many(column) and grouping.sizes.max() <= LARGE_GROUP:
-                yield Guess(merit + HEADING, roles | {"layout": "totals", "count": column.name})
+        if item and not signs[grouping] and is_count and grouping.sizes.max() <= LARGE_GROUP:
+            totals: Options = {"layout": "totals", "count": column.name}
+            yield Guess(merit + HEADING - (not is_minimal) / 4, roles | totals)
         if item and not found and is_minimal and chosen_rows.names_the_item(column, grouping, item):
             yield Guess(
                 merit + 1 + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}

@@ -38,8 +38,8 @@ from ranksurv.files.table import Column, Table
 from ranksurv.rankings.pairs import heading_words
 
 MOST_SETS = 6  # of columns that share their items
-BETTER_WORDS = pair_roles.WINNER_WORDS | {"good", "selected"}
-WORSE_WORDS = pair_roles.LOSER_WORDS | {"bad", "reject", "unchosen", "not", "non"}
+BETTER_WORDS = pair_roles.WINNER_WORDS | {"good", "selected", "top"}
+WORSE_WORDS = pair_roles.LOSER_WORDS | {"bad", "reject", "unchosen", "not", "non", "bottom"}
 
 
 def items_in_columns(table: Table, request: Request) -> Iterator[Guess]:
