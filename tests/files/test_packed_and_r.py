@@ -81,6 +81,11 @@ def test_a_file_with_no_table(saved_by_r):
     assert "no data frame" in str(refusal(saved_by_r("x <- 1:3; save(x, file = f)")))
 
 
+def test_a_matrix_within_a_data_frame_is_named_as_the_cause(saved_by_r):
+    path = saved_by_r(f"d <- data.frame(age = 1:4); d$ranks <- {RANKS}; save(d, file = f)")
+    assert "write.csv()" in str(refusal(path))
+
+
 def test_whole_numbers_with_missing_values():
     table = pd.DataFrame({"Oak": [1, 3, 2, 1], "Elm": [2, 1, 3, None], "Ash": [3, 2, 1, 2]})
     assert answers(rs.read(table.astype("Int64"))) == ORDERS

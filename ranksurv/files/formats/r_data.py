@@ -16,8 +16,14 @@ def read_r_data(data: bytes, sheet: str | None, encoding: str | None) -> list[Ta
     """Read the unpacked bytes of such a file."""
     import rdata
 
-    parsed = rdata.parser.parse_data(data)
-    objects = rdata.conversion.convert(parsed, default_encoding=encoding or "utf-8")
+    try:
+        parsed = rdata.parser.parse_data(data)
+        objects = rdata.conversion.convert(parsed, default_encoding=encoding or "utf-8")
+    except (ValueError, NotImplementedError, AssertionError) as error:
+        raise InputError(
+            "It is R data, but is damaged or holds more than plain tables, such as a fitted model "
+            "or a matrix within a data frame. In R, save the table alone with write.csv()."
+        ) from error
     frames = {name: frame for name, frame in _frames_in(objects, "") if frame.size}
     if not frames:
         raise InputError("It holds no data frame or matrix. In R, save one with write.csv().")

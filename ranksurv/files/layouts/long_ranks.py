@@ -207,7 +207,7 @@ def _proof_of_ranks(
         return Proof.NAMED
     # With no item, a trait of two values can split a small file so by chance; and where a column
     # has another name on nearly every row, those are the items, whatever kept them from being so.
-    is_weak = fold(rank.name) in WEAK_NAMES
+    is_weak = fold(rank.name) in WEAK_NAMES | {"place"}  # which may be a site
     has_names = any(
         sampled(c, roles.request.conventions) is None and grouping.has_once(c, MOST_REPEATED_NAMES)
         for c in roles.free[:MOST_RANKS_TRIED]
