@@ -138,7 +138,7 @@ def _begins_with_an_answer(table: Table, request: Request) -> bool:
         for column in headed
         if len(column.vocabulary) > 1 and sampled(column, request.conventions) is None
     )
-    return (are_most or is_an_outcome) and bool(table.separator or table.sheet)
+    return (are_most or is_an_outcome) and table.has_lines
 
 
 def _taken(trial: Trial, failed: list[Trial]) -> tuple[Layout, LongTable]:

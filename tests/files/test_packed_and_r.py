@@ -67,6 +67,7 @@ def test_factors_and_row_names(saved_by_r):
 
 def test_a_matrix_with_no_names_may_hold_ranks_or_orders(saved_by_r):
     path = saved_by_r(f"m <- {RANKS}[c(1:3, 1:3), ]; save(m, file = f)")
+    assert "header" not in str(refusal(path))
     assert {each["layout"] for each in refusal(path).proposals} >= {"wide", "positions"}
 
 
@@ -81,9 +82,15 @@ def test_a_file_with_no_table(saved_by_r):
     assert "no data frame" in str(refusal(saved_by_r("x <- 1:3; save(x, file = f)")))
 
 
-def test_a_matrix_within_a_data_frame_is_named_as_the_cause(saved_by_r):
-    path = saved_by_r(f"d <- data.frame(age = 1:4); d$ranks <- {RANKS}; save(d, file = f)")
-    assert "write.csv()" in str(refusal(path))
+def test_sequences_and_matrices_within_a_data_frame(saved_by_r):
+    frame = f"{NAMED}; d <- data.frame(age = 44:41, z = I(matrix(1:4))); d$rank <- m"
+    frame += "; d$day <- as.Date('2020-02-29')"
+    rankings = rs.read(saved_by_r(f"{frame}; save(d, file = f)"))
+    assert answers(rankings) == ORDERS and str(rankings.to_long()["day"][0]).startswith(
+        "2020-02-29"
+    )
+    people = rankings.to_long().groupby("id").first()
+    assert list(people["age"]) == [44, 43, 42, 41] and list(people["z"]) == [1, 2, 3, 4]
 
 
 def test_whole_numbers_with_missing_values():

@@ -115,3 +115,16 @@ def test_ballots_that_begin_with_thousands_of_single_choices():
     ranks = np.vstack([np.where(orders == 1, 1, np.nan)[:2_500], orders])
     long = rs.read(pd.DataFrame(ranks, columns=list("ABCD"))).to_long()
     np.testing.assert_array_equal(long.pivot(index="id", columns="item", values="rank"), ranks)
+
+
+def test_runners_who_each_come_once_keep_their_names():
+    table = races().drop(columns="heat").set_axis(["Cat", "Name", "Result"], axis=1)
+    table["Name"] = [f"Runner {k}" for k in range(len(table))]
+    assert refusal(table).proposals[0] == {"id": ["Cat"], "item": "Name", "rank": "Result"}
+
+
+def test_blanks_beside_the_very_last_place_are_asked_about():
+    ranks = np.random.default_rng(0).random((40, 8)).argsort() + 1.0
+    table = pd.DataFrame(np.where(ranks == 4, np.nan, ranks), columns=list("ABCDEFGH"))
+    absent, below = (rs.read(table, **each) for each in refusal(table).proposals[:2])
+    assert (len(absent.to_long()), len(below.to_long())) == (40 * 7, 40 * 8)

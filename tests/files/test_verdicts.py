@@ -71,3 +71,8 @@ def test_a_season_with_polls_repeated_headers_and_games_to_come(saved):
     games = ["(1) Oak,21,Elm,7", "Elm,10,(12) Oak,3", "Winner,Pts,Loser,Pts", "Ash,9,Elm,6"]
     path = saved("\n".join(["Winner,Pts,Loser,Pts.1", *games, "Oak,,Ash,"]))
     assert answers(proposed(path)[0]) == ["Oak > Elm", "Elm > Oak", "Ash > Elm"]
+
+
+def test_the_one_not_chosen_lost():
+    table = pd.DataFrame({"left": ["x", "y"], "right": ["y", "z"], "not_chosen": ["x", "z"]})
+    assert answers(rs.read(table, columns="1:3", layout="pairs")) == ["y > x", "y > z"]

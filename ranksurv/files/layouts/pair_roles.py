@@ -47,7 +47,9 @@ AGAINST_WORDS = {"conceded", "against", "allowed", "lost", "missed", "loss", "lo
 RATE_WORDS = {"per", "avg", "average", "mean", "streak", "career", "prior", "previous"}
 LOSS_WORDS = {"loss", "losses"}
 WINS_WORDS, VOTES_WORDS = {"win", "wins", "won", "winner"} | LOSS_WORDS, {"vote", "votes"}
-NAMES_LOSER = re.compile(r"(loser|worse|(less|least).?(preferred|liked))(.?(name|side|team))?")
+NAMES_LOSER = re.compile(
+    r"(loser|worse|(not.?|un)chosen|(less|least).?(preferred|liked))(.?(name|side|team))?"
+)
 TIME_OF_DAY = re.compile(r"\d:\d\d:\d\d")
 SIDES = [{"1", "2"}, {"a", "b"}, {"left", "right"}, {"home", "away"}, {"row", "col"}, {"i", "j"}]
 FEW_ROWS = 8  # in which one side may well win every time

@@ -66,7 +66,7 @@ def of_a_pair(
             pair_roles.are_named_alike(scores) or scores[1].position - scores[0].position in gaps
         )
         first, second = (numbers[column] for column in pair_roles.in_side_order(scores, pair))
-        if (is_sided or is_like) and _overlap(first, second) and not _is_trait(pair[0], scores[0]):
+        if (is_sided or is_like) and _overlap(first, second) and not is_trait(pair[0], scores[0]):
             is_named = has_word(scores[0], pair_roles.SCORE_WORDS) or is_low_good_in(scores)
             is_named &= "stamp" not in fold(scores[0].name)
             merit = is_sided + HEADING * is_named + _consistency(pair, np.sign(first - second))
@@ -157,6 +157,6 @@ def _overlap(first: Array, second: Array) -> bool:
     return bool(min(n_above, n_below) > (n_above + n_below) / 20)
 
 
-def _is_trait(item: Column, column: Column) -> bool:
+def is_trait(item: Column, column: Column) -> bool:
     """Say whether each item always has the same number, as it has one height or one id."""
     return row_roles.repeats(item) and not row_roles.Grouping(item).varies(column)

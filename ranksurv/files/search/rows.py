@@ -21,6 +21,7 @@ from ranksurv.files.layouts.rank_columns import (
 from ranksurv.files.request import Options, Request
 from ranksurv.files.reshaping import TASK
 from ranksurv.files.search.counts import are_counts, says_how_many
+from ranksurv.files.search.duels import is_trait
 from ranksurv.files.search.guess import (
     HEADING,
     LEAST_MERIT,
@@ -52,7 +53,8 @@ def row_per_item(table: Table, request: Request) -> Iterator[Guess]:
     columns = worth_trying(table)
     groups = sorted(_groups(table, request, columns), key=lambda group: -group.merit)
     for column in table.answers or columns[: long_ranks.MOST_RANKS_TRIED]:
-        if column.name != request.item and not has_role(column, "id"):
+        is_one_race = has_role(column, "rank") and len(column.texts) == len(table.rows)
+        if column.name != request.item and not (has_role(column, "id") or is_one_race):
             found = sorted(
                 _outcomes(column, groups, request, bool(table.answers)),
                 key=lambda guess: -guess.merit,
@@ -130,7 +132,7 @@ def _outcomes(
             yield Guess(
                 merit + 1 + HEADING * has_role(column, "chosen"), roles | {"chosen": column.name}
             )
-        elif found and (item is None or row_roles.Grouping(item).varies(column)):
+        elif found and not (item and is_trait(item, column)):
             is_counter = _has_one_order(column, numbers, grouping)
             merit -= (is_counter and not row_roles.is_called_rank(column)) * (1.25 if item else 2.5)
             yield from (Guess(merit + each.merit, roles | each.options) for each in found)
