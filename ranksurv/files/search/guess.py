@@ -1,9 +1,11 @@
 """What the families of guesses share: the columns worth trying, and the scale of merit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from ranksurv.core.arrays import Array
 from ranksurv.files import headings
@@ -11,9 +13,10 @@ from ranksurv.files.headings import has_word, span
 from ranksurv.files.layouts.rank_columns import CLOCK, meanings, sampled
 from ranksurv.files.layouts.wide import is_label
 from ranksurv.files.request import Options, Request
-from ranksurv.files.table import Column, Table
+from ranksurv.files.table import Column, Table, fold
 
 LEAST_MERIT = 2.5
+LEAST_LISTED = 1  # in merit, for a guess to be listed where there are no better ones
 HEADING = 1.5  # the merit of a heading that suits the outcome
 SCORES, RANKS = 0.9, 2.5  # what a guess loses when it is turned to run from the other end
 MOST_TRIED = 120  # columns
@@ -31,6 +34,25 @@ class Guess(NamedTuple):
     def either_way(self, is_low_good: bool, loss: float = SCORES) -> list["Guess"]:
         ends = ("lowest", "highest") if is_low_good else ("highest", "lowest")
         return [Guess(self.merit - k * loss, self.options | {"best": ends[k]}) for k in (0, 1)]
+
+
+Family = Callable[[Table, Request], Iterator[Guess]]
+
+
+def guesses_of(
+    table: Table, request: Request, families: Sequence[Family], sure: Sequence[Family] = ()
+) -> Iterator[Guess]:
+    """Keep the guesses that go with what the user said. They gain by what was said."""
+    given = request.given
+    # Among many columns, some fit by chance, though not as the `sure` families need.
+    luck = np.log(max(len(worth_trying(table)) / 12, 1)) / 2
+    for family in families:
+        for merit, options in family(table, request):
+            said = options.keys() & given.keys() & {"layout", "best", "item", "chosen"}
+            merit += len(said) + bool(request.id) - luck * (family not in sure)
+            agrees = all(fold(str(options[name])) == fold(str(given[name])) for name in said)
+            if agrees and (merit >= LEAST_LISTED or table.answers):
+                yield Guess(merit, options | {k: given[k] for k in options.keys() & given})
 
 
 def worth_trying(table: Table) -> list[Column]:
