@@ -81,12 +81,13 @@ def between_two_sides(table: Table, request: Request) -> Iterator[Guess]:
     """Find a verdict with draws, or a signed preference, where no column names the two sides."""
     for column in outcomes_in(table, request):
         is_named = pair_roles.is_called_outcome(column) or column in table.answers
+        are_letters = all(len(word) == 1 for word in column.vocabulary)  # d may be a fourth item
         guess = guess_at("pairs", 2.5 + HEADING * is_named, table, [column])
         if (numbers := numbers_of(column.head, request)) is not None:
             low, high = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
             if low == -high < 0 and not (numbers % 1 > 0).any() and high <= FEW_CODES:
                 yield from guess._replace(merit=guess.merit + 0.1).either_way(False)
-        elif len(column.vocabulary) <= FEW_CODES:
+        elif len(column.vocabulary) <= FEW_CODES and (is_named or not are_letters):
             won = pair_roles.winners(_without_strays(column.head), unnamed_sides(column.head))
             if won is not None and set(won) >= {FIRST, DRAW, SECOND}:
                 yield guess._replace(merit=guess.merit + 2)
