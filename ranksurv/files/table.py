@@ -65,6 +65,11 @@ class Column:
         return cls(position, name, *_code(values))
 
     @classmethod
+    def constant(cls, position: int, name: str, n_rows: int, text: str | None = None) -> "Column":
+        """Fill every row with one text, by default the name."""
+        return cls(position, name, np.zeros(n_rows, np.intp), [name if text is None else text])
+
+    @classmethod
     def stored(cls, position: int, name: str, values: pd.Series) -> "Column":
         """Keep a typed column as it is. Its texts are made only if they are needed."""
         column = cls(position, name, np.empty(0, int), [])
@@ -167,11 +172,10 @@ def _code(values: object) -> tuple[Array, list[str]]:
         codes, distinct = pd.factorize(series, use_na_sentinel=False)
     distinct = distinct.tolist()
     try:
-        spelled = list(map(str.strip, distinct))
+        if (spelled := list(map(str.strip, distinct))) == distinct:
+            return codes, spelled
     except TypeError:
-        spelled, distinct = [cell_text(value).strip() for value in distinct], []
-    if spelled == distinct:
-        return codes, spelled
+        spelled = [cell_text(value).strip() for value in distinct]
     recode, texts = pd.factorize(np.array(spelled, object))
     return recode[codes], list(texts)
 

@@ -29,7 +29,7 @@ class OneRace(LongRanks):
             return
         if request.rank is None or request.id:
             raise InputError("The race layout takes ", Remedy(rank=...), ", and no id.")
-        race = Column(len(table.columns), "race", np.zeros(len(table.rows), int), ["1"])
+        race = Column.constant(len(table.columns), "race", len(table.rows), "1")
         rank, item = table.find(request.rank), table.find(request.item) if request.item else None
         whole = replace(table, columns=[*table.columns, race])
         yield cls(whole, request, [rank], Proof.DECLARED, (race,), item)

@@ -70,13 +70,9 @@ def own_side(opponent: Column, outcome: Column) -> Column | None:
         (name,) = rest
     else:
         return None
-    return _in_every_row(name, opponent)
+    return Column.constant(opponent.position, name, len(opponent.codes))
 
 
 def unnamed_sides(outcome: Column) -> list[Column]:
     """Call them A and B, where the file has only the outcome."""
-    return [_in_every_row(name, outcome) for name in "AB"]
-
-
-def _in_every_row(name: str, beside: Column) -> Column:
-    return Column(beside.position, name, np.zeros_like(beside.codes), [name])
+    return [Column.constant(outcome.position, name, len(outcome.codes)) for name in "AB"]

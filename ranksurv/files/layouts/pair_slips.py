@@ -1,4 +1,4 @@
-"""Slips in tables of matches: a game listed twice, and a team under two names."""
+"""Slips in tables of matches: a game listed twice or not played, and a team under two names."""
 
 import re
 from collections.abc import Sequence
@@ -56,8 +56,8 @@ def not_played(table: Table, request: Request, pair: Sequence[Column]) -> str:
         return ""
     if not 0 < (n := (scores[0].blank_rows & scores[1].blank_rows).sum()) < len(table.rows) / 2:
         return ""
-    filled = [c for c in scores if [each.name for each in table.columns].count(c.name) == 1]
-    played = request.keeping([f"{in_query((filled or scores)[0].name)}.notna()"])
+    nameable = [c for c in scores if [each.name for each in table.columns].count(c.name) == 1]
+    played = request.keeping([f"{in_query((nameable or scores)[0].name)}.notna()"])
     problem = f"There is no score in {plural(n, 'row')}. If such a game was not played, pass "
     return Note(problem, played, ".")
 

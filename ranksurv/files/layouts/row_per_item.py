@@ -182,7 +182,7 @@ def telling_apart(table: Table, ids: Sequence[Column], item: Column, pick: Optio
                 more = Remedy(**roles | {"id": [each.name for each in (*ids, column)]})
                 return Note(f" {quote(column.name)} parts just those rankings: ", more, ".")
         return ""
-    has_copies = keys_of(table.columns).max() + 1 < len(entry)
-    advice = Note(" If they only share a name, pass ", Remedy(**roles, namesakes=True), ".")
     are_names = len(item.texts) > FEW_ANSWERS and not item.texts[0].isdecimal()
-    return advice if are_names and not has_copies else ""  # else it is a slip
+    if not are_names or keys_of(table.columns).max() + 1 < len(entry):  # a slip, or a copied row
+        return ""
+    return Note(" If they only share a name, pass ", Remedy(**roles, namesakes=True), ".")

@@ -91,7 +91,7 @@ class Tricot(Layout):
             words = {fold(word): word for word in best.words + worst.words}
             names = [word for key, word in words.items() if key not in NO_PICK]
             check_size(len(best.codes), len(names))
-            shown = [Column(0, name, np.zeros_like(best.codes), [name]) for name in names]
+            shown = [Column.constant(0, name, len(best.codes)) for name in names]
         elif _are_the_others(shown, (best, worst)):
             shown = self.columns
         by_name = shown != self.columns[:-2]

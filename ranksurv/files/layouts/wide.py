@@ -107,18 +107,19 @@ class Wide(Layout):
         frame = pd.concat([sides.frame, pd.DataFrame(dict(zip(names, ranks)), table.rows)], axis=1)
         conventions = request.for_numbers
         long = from_wide(frame, dict(zip(names, labels)), sides.id, sides.count, conventions)
-        self._ask_about_blanks_among_ranks(np.column_stack(ranks))
+        self._ask_about_blanks_among_ranks(ranks)
         long = noting_gaps(long.noting(first=notes), conventions)
         return long.noting(*self._rating_notes(), *sides.notes)
 
     def rule(self, long: LongTable) -> str:
         return order_rule(self.request.conventions, long, RANK_ENDS)
 
-    def _ask_about_blanks_among_ranks(self, ranks: Array) -> None:
+    def _ask_about_blanks_among_ranks(self, columns: list[Array]) -> None:
         """An item left blank is not below the rest, if another has the very last place."""
-        request, n_items = self.request, ranks.shape[1]
+        request, n_items = self.request, len(columns)
         if request.columns or request.best or request.blanks == "absent" or n_items < 3:
             return
+        ranks = np.column_stack(columns)
         has_both = (ranks == n_items).any(axis=1) & np.isnan(ranks).any(axis=1)
         if (n := has_both.sum()) > max(FEW_ANSWERS, len(ranks) / 5):
             raise AmbiguousInputError(

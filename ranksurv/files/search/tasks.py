@@ -55,7 +55,8 @@ ROW_PER_ANSWER = (
 def stacked_tasks(table: Table, request: Request) -> Iterator[Guess]:
     for series in _likely_tasks(table) if request.header and not request.tasks else []:
         yield from _of_tasks(table, request, series)
-        yield from _of_judges(table, request, series)
+        if len(table.columns) <= MOST_ITEMS:
+            yield from _of_judges(table, request, series)
 
 
 def _of_tasks(table: Table, request: Request, series: Series) -> Iterator[Guess]:
@@ -90,7 +91,7 @@ def _of_judges(table: Table, request: Request, series: Series) -> Iterator[Guess
     """Stack the verdicts of several judges on the same two contestants."""
     for name, verdicts in series.items():
         words = set().union(*(column.vocabulary for column in verdicts))
-        if len(table.columns) > MOST_ITEMS or len(words) > FEW_CODES:
+        if len(words) > FEW_CODES:
             continue
         first_rows = np.arange(min(len(table.rows), HEAD_LENGTH // len(verdicts)))
         few = table.take(first_rows)
