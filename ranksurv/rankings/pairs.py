@@ -167,11 +167,12 @@ def _side_words(words: list[str], first: Hashable, second: Hashable) -> dict[str
     for word in words:
         if score := SCORE.fullmatch(word):
             meanings[word] = float(np.sign(int(score[1]) - int(score[2])))
-        sides = [bool(each & heading_words(word)) for each in own]
-        if not DRAW_WORDS.isdisjoint(heading_words(word) - own[0] - own[1]):  # as in "a tie"
-            meanings[word] = DRAW
-        elif not word[:1].isdigit() and sides[0] != sides[1]:
+        said = heading_words(re.sub(r"\ba (?=tie|draw)", "", word))  # that a is no side
+        sides = [bool(each & said) for each in own]
+        if not word[:1].isdigit() and sides[0] != sides[1]:
             meanings[word] = FIRST if sides[0] else SECOND
+        elif not DRAW_WORDS.isdisjoint(said - own[0] - own[1]):
+            meanings[word] = DRAW
     return meanings
 
 

@@ -18,6 +18,12 @@ def test_a_draw_in_a_phrase_is_no_win_for_side_a(phrase):
     assert answers(rs.read(table, columns="1:3", layout="pairs")) == ["x > y", "x = y", "y > x"]
 
 
+def test_a_win_on_a_tie_break_is_no_draw():
+    verdicts = ["A wins on tie-break", "B wins on a tie-break"]
+    table = pd.DataFrame({"model_a": "x", "model_b": "y", "winner": verdicts})
+    assert answers(rs.read(table, columns="1:3", layout="pairs")) == ["x > y", "y > x"]
+
+
 def test_each_judge_gives_a_comparison():
     rng = np.random.default_rng(0)
     pairs = np.array([rng.choice(list("pqrstu"), 2, replace=False) for _ in range(40)])
